@@ -1,0 +1,32 @@
+"""The array types that the package passes around, and two operations that every layer needs."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+Sides: TypeAlias = NDArray[np.int8]  # -1 at the lower limit, 0 at neither, +1 at the upper limit
+Sparse: TypeAlias = Any  # a CSR or CSC array; SciPy ships no types for them
+
+
+def largest(*vectors: Vector) -> float:
+    """The largest magnitude in any of the vectors: 0 if they are empty, infinity if one holds a NaN."""
+    top = 0.0
+    for vector in vectors:
+        if vector.size:
+            size = float(np.abs(vector).max())
+            if size != size:
+                return np.inf
+            top = max(top, size)
+    return top
+
+
+def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
+    """np.clip, without the argument handling that dominates its cost on short vectors."""
+    clipped: Vector = np.maximum(values, lower)
+    return np.minimum(clipped, upper, out=clipped)

@@ -1,0 +1,224 @@
+"""The one judge of an answer. It trusts no method, and works on the caller's own data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from sparseqp import inputs
+from sparseqp.arrays import Sparse, Vector, clip, largest
+from sparseqp.errors import InputError
+from sparseqp.problem import Problem
+from sparseqp.result import Certificate, Result, Status
+from sparseqp.settings import Settings
+
+# Each row and variable is judged against the size of its own terms, so that one huge entry cannot excuse a real
+# violation elsewhere. That size counts as at least this share of the largest: at the default tolerance, the
+# rounding error that a solve spreads from the largest term.
+OWN_SCALE_FLOOR = 1e-6
+# A Farkas vector or a ray may miss its equations by this share of both its size and its margin.
+PROOF_TOLERANCE = 1e-6
+# A margin below this share of the terms that sum to it could be rounding error alone.
+ROUNDING = 1e-13
+
+
+class Data(Protocol):
+    """The parts of a quadratic program that are judged."""
+
+    @property
+    def P(self) -> Sparse: ...
+    @property
+    def q(self) -> Vector: ...
+    @property
+    def A(self) -> Sparse: ...
+    @property
+    def l(self) -> Vector: ...  # noqa: E743
+    @property
+    def u(self) -> Vector: ...
+    @property
+    def lb(self) -> Vector: ...
+    @property
+    def ub(self) -> Vector: ...
+
+
+class Measures(NamedTuple):
+    """How far a point is from optimal. Each excess is an error over what the tolerances allow, so 1 just passes."""
+
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    duality_gap: float
+    primal_excess: float
+    dual_excess: float
+    gap_excess: float
+
+    @property
+    def excess(self) -> float:
+        return max(self.primal_excess, self.dual_excess, self.gap_excess)
+
+    def status(self, max_gap: float | None = None) -> Status | None:
+        if self.excess <= 1:
+            return Status.optimal
+        if max_gap is not None and max(self.primal_excess, self.dual_excess) <= 1 and self.duality_gap <= max_gap:
+            return Status.suboptimal
+        return None
+
+
+def usable(multiplier: Vector, lower: Vector, upper: Vector) -> tuple[Vector, float]:
+    """The multipliers without those that point at an infinite limit, and their support value."""
+    limit = np.where(multiplier > 0, upper, lower)
+    finite = np.isfinite(limit)
+    return np.where(finite, multiplier, 0.0), float(multiplier[finite] @ limit[finite])
+
+
+def _ratio(error: float, allowed: float) -> float:
+    return 0.0 if error == 0 else error / allowed if allowed > 0 and np.isfinite(error) else np.inf
+
+
+def _magnitudes(matrix: Sparse) -> Sparse:
+    return type(matrix)((np.abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+class Judge:
+    """Tests points and proofs against one problem at one pair of tolerances."""
+
+    def __init__(self, data: Data, eps_abs: float, eps_rel: float) -> None:
+        self.data, self.eps_abs, self.eps_rel = data, eps_abs, eps_rel
+        self._At = data.A.T
+
+    def measure(self, x: Vector, y: Vector, z: Vector) -> Measures:
+        data = self.data
+        if largest(x, y, z) == np.inf:
+            return Measures(np.nan, *[np.inf] * 6)
+        y, rows = usable(y, data.l, data.u)
+        z, bounds = usable(z, data.lb, data.ub)
+        Px, Ax, Aty = data.P @ x, data.A @ x, self._At @ y
+        off_rows, off_bounds = Ax - clip(Ax, data.l, data.u), x - clip(x, data.lb, data.ub)
+        stationarity = Px + data.q + Aty + z
+        terms = np.array([x @ Px, data.q @ x, rows, bounds])
+        primal, dual, gap = largest(off_rows, off_bounds), largest(stationarity), float(abs(terms.sum()))
+
+        primal_scale, dual_scale = largest(Ax, x), largest(Px, data.q, Aty, z)
+        primal_excess, dual_excess = self._excess(primal, primal_scale), self._excess(dual, dual_scale)
+        if primal_excess <= 1 < self._excess(primal, OWN_SCALE_FLOOR * primal_scale):
+            own = np.concatenate([_magnitudes(data.A) @ np.abs(x), np.abs(x)])
+            primal_excess = self._own_excess(np.concatenate([off_rows, off_bounds]), own, primal_scale)
+        if dual_excess <= 1 < self._excess(dual, OWN_SCALE_FLOOR * dual_scale):
+            own = _magnitudes(data.P) @ np.abs(x) + np.abs(data.q) + _magnitudes(self._At) @ np.abs(y)
+            dual_excess = self._own_excess(stationarity, own, dual_scale)
+        objective = float(0.5 * terms[0] + terms[1])
+        return Measures(objective, primal, dual, gap, primal_excess, dual_excess, self._excess(gap, largest(terms)))
+
+    def _excess(self, error: float, scale: float) -> float:
+        return _ratio(error, self.eps_abs + self.eps_rel * scale)
+
+    def _own_excess(self, errors: Vector, own: Vector, scale: float) -> float:
+        return largest(errors / (self.eps_abs + self.eps_rel * clip(own, OWN_SCALE_FLOOR * scale, scale)))
+
+    def farkas(self, y: Vector) -> Certificate | None:
+        """Complete row multipliers into a checked proof of infeasibility, if they are one."""
+        size = largest(y)
+        if not 0 < size < np.inf:
+            return None
+        y = usable(y / size, self.data.l, self.data.u)[0]
+        z = usable(-(self._At @ y), self.data.lb, self.data.ub)[0]
+        return Certificate(np.zeros(z.size), y, z) if self.proves_infeasible(y, z) else None
+
+    def proves_infeasible(self, y: Vector, z: Vector) -> bool:
+        """Farkas: A'y + z = 0, while the support value of (y, z) is negative."""
+        data = self.data
+        y, rows = usable(y, data.l, data.u)
+        z, bounds = usable(z, data.lb, data.ub)
+        margin, miss = -(rows + bounds), self._At @ y + z
+        if not (margin > 0 and largest(miss) <= PROOF_TOLERANCE * min(largest(y, z), margin)):
+            return False
+        terms = np.concatenate([y, z])
+        limits = np.where(terms > 0, np.concatenate([data.u, data.ub]), np.concatenate([data.l, data.lb]))
+        return margin > ROUNDING * float(np.abs(terms[terms != 0]) @ np.abs(limits[terms != 0]))
+
+    def ray(self, direction: Vector) -> Certificate | None:
+        """Normalise a direction into a checked ray of unbounded descent, if it is one."""
+        size = largest(direction)
+        if not 0 < size < np.inf:
+            return None
+        ray = direction / size
+        return Certificate(ray, np.zeros(self.data.l.size), np.zeros(ray.size)) if self.is_ray(ray) else None
+
+    def is_ray(self, ray: Vector) -> bool:
+        """Pd = 0 and q'd < 0 along a direction d that no limit blocks."""
+        data = self.data
+        descent = -float(data.q @ ray)
+        if not descent > ROUNDING * float(np.abs(data.q) @ np.abs(ray)):
+            return False
+        allowed = PROOF_TOLERANCE * min(largest(ray), descent)
+        if largest(_blocked(ray, data.lb, data.ub)) > allowed:
+            return False
+        return largest(data.P @ ray, _blocked(data.A @ ray, data.l, data.u)) <= allowed
+
+
+def _blocked(step: Vector, lower: Vector, upper: Vector) -> Vector:
+    return np.where(np.isfinite(np.where(step > 0, upper, lower)), step, 0.0)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `certify` found. It is true when something was proven; `status` says what, and is None otherwise."""
+
+    status: Status | None
+    objective: float
+    primal_residual: float
+    dual_residual: float
+    duality_gap: float
+
+    def __bool__(self) -> bool:
+        return self.status is not None
+
+
+def certify(
+    problem: Problem,
+    x: Result | Any,
+    y: Any = None,
+    z: Any = None,
+    *,
+    certificate: Certificate | None = None,
+    eps_abs: float = 1e-8,
+    eps_rel: float = 1e-8,
+    max_gap: float | None = None,
+) -> Verdict:
+    """Judge an answer from any solver: a `Result`, or a point x with multipliers y and z (zero if absent).
+
+    It checks feasibility, stationarity, the multipliers' signs and the duality gap, or else the certificate.
+    These prove optimality for a convex problem; convexity itself is checked by `solve`.
+
+    >>> certify(Problem([[2.0]], [-4.0], ub=1), x=[1.0], z=[2.0]).status
+    <Status.optimal: 'optimal'>
+    """
+    Settings(eps_abs=eps_abs, eps_rel=eps_rel, max_gap=max_gap)
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a sparseqp.Problem, not {type(problem).__name__}")
+    if isinstance(x, Result):
+        x, y, z, certificate = x.x, x.y, x.z, x.certificate
+    m, n = problem.A.shape
+    x = inputs.vector("x", x, n)
+    y = np.zeros(m) if y is None else inputs.vector("y", y, m)
+    z = np.zeros(n) if z is None else inputs.vector("z", z, n)
+    if certificate is not None:
+        parts = zip("xyz", (certificate.x, certificate.y, certificate.z), (n, m, n), strict=True)
+        certificate = Certificate(*(inputs.vector(f"certificate.{name}", part, size) for name, part, size in parts))
+    judge = Judge(problem, eps_abs, eps_rel)
+    return verdict(problem, judge, judge.measure(x, y, z), certificate, max_gap)
+
+
+def verdict(
+    problem: Problem, judge: Judge, measures: Measures, certificate: Certificate | None, max_gap: float | None
+) -> Verdict:
+    """The status that a measured point and a certificate prove between them."""
+    status, objective = measures.status(max_gap), measures.objective + problem.offset
+    if certificate is not None:
+        if judge.proves_infeasible(certificate.y, certificate.z):
+            status, objective = Status.infeasible, np.inf
+        elif measures.primal_excess <= 1 and judge.is_ray(certificate.x):
+            status, objective = Status.unbounded, -np.inf
+    return Verdict(status, problem.objective_sign * objective + 0.0, *measures[1:4])

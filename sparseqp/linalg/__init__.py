@@ -1,0 +1,1 @@
+"""Factorisations, refinement, Krylov solvers, null-space bases and dense kernels."""

@@ -1,0 +1,134 @@
+"""Dense kernels, written once for every device. Matrices stay on the device; only vectors cross."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from sparseqp.arrays import Indices, Sparse, Vector
+from sparseqp.linalg.device import Device, Resident
+
+
+class Cholesky:
+    """The factor R'R of a definite matrix that can grow and shrink by one row and column."""
+
+    def __init__(self, device: Device, factor: Resident | None = None) -> None:
+        self.device = device
+        self.factor = device.xp.zeros((0, 0), order="F") if factor is None else factor
+
+    def solve(self, rhs: Vector) -> Vector:
+        device = self.device
+        half = device.solve_triangular(self.factor, device.upload(rhs), transposed=True)
+        return device.download(device.solve_triangular(self.factor, half))
+
+    def pivots(self) -> Vector:
+        """The squares of R's diagonal."""
+        return self.device.download(self.factor.diagonal()) ** 2
+
+    def append(self, column: Vector, corner: float) -> bool:
+        """Border the matrix. False, with nothing changed, if the result would not be definite."""
+        device, size = self.device, column.size
+        edge = device.solve_triangular(self.factor, device.upload(column), transposed=True)
+        pivot = corner - float(edge @ edge) if size else corner
+        if not pivot > 0:
+            return False
+        grown = device.xp.zeros((size + 1, size + 1), order="F")
+        grown[:size, :size] = self.factor
+        grown[:size, size] = edge
+        grown[size, size] = pivot**0.5
+        self.factor = grown
+        return True
+
+    def delete(self, index: int) -> None:
+        """Remove one row and column of the matrix."""
+        self.factor = self.device.without_column(self.factor, index)
+
+
+class DenseSymmetric:
+    """A symmetric matrix held in full on a device."""
+
+    def __init__(self, device: Device, values: Resident) -> None:
+        self.device, self.values = device, values
+
+    @classmethod
+    def of(cls, device: Device, matrix: np.ndarray) -> DenseSymmetric:
+        return cls(device, device.upload(np.ascontiguousarray(matrix)))
+
+    @classmethod
+    def from_columns(cls, device: Device, order: int, columns: Iterable[Vector]) -> DenseSymmetric:
+        """Collect a matrix that is known only through its products, such as a Schur complement."""
+        values = device.xp.zeros((order, order))
+        for index, column in enumerate(columns):
+            values[index] = device.upload(column)
+        return cls(device, 0.5 * (values + values.T))
+
+    def __matmul__(self, vector: Vector) -> Vector:
+        device = self.device
+        return device.download(device.symmetric_product(self.values, device.upload(vector)))
+
+    def diagonal(self) -> Vector:
+        return np.array(self.device.download(self.values.diagonal()))
+
+    def combine(self, columns: Indices, weights: Vector) -> Vector:
+        """The product with a vector that is zero outside `columns`."""
+        device = self.device
+        return device.download(device.upload(weights) @ self.values[device.upload(columns)])
+
+    def principal(self, keep: Indices) -> DenseSymmetric:
+        at = self.device.upload(keep)
+        return DenseSymmetric(self.device, self.values.take(at, axis=0).take(at, axis=1))
+
+    def reduced(self, basis: Sparse) -> DenseSymmetric:
+        """Z'MZ for a sparse Z."""
+        transposed = self.device.upload_sparse(basis.T.tocsr())
+        contiguous = self.device.xp.ascontiguousarray
+        return DenseSymmetric(self.device, contiguous(transposed @ contiguous((transposed @ self.values).T)))
+
+    def cholesky(self, shift: Vector | None = None) -> Cholesky | None:
+        """The factor of the matrix plus diag(shift), or None if that is not definite."""
+        return _factorise(self.device, self.values.copy(), shift)
+
+    def null_space(self, tolerance: float) -> NullSpace:
+        """The eigenvectors whose eigenvalues are at most `tolerance` times the largest."""
+        values, vectors = self.device.xp.linalg.eigh(self.values)
+        spectrum = self.device.download(values)
+        nullity = int(np.count_nonzero(spectrum <= tolerance * spectrum.max(initial=0.0)))
+        return NullSpace(self.device, vectors[:, :nullity])
+
+
+class NullSpace:
+    """An orthonormal basis of the directions without curvature."""
+
+    def __init__(self, device: Device, basis: Resident) -> None:
+        self.device, self.basis = device, basis
+
+    def project(self, vector: Vector) -> Vector:
+        if self.basis.shape[1] == 0:
+            return np.zeros_like(vector)
+        return self.device.download(self.basis @ (self.device.upload(vector) @ self.basis))
+
+
+class DenseAssembly:
+    """A symmetric matrix whose lower triangle, row by row, is a fixed sparse map of a few weights.
+
+    A Schur complement A diag(w) A' has this form, so a new w costs one product and one factorisation.
+    """
+
+    def __init__(self, device: Device, order: int, assembly: Sparse) -> None:
+        self.device, self.order, self.assembly = device, order, device.upload_sparse(assembly)
+
+    def cholesky(self, weights: Vector, shift: Vector | None = None) -> Cholesky | None:
+        values = (self.assembly @ self.device.upload(weights)).reshape(self.order, self.order)
+        return _factorise(self.device, values, shift)
+
+
+def _factorise(device: Device, values: Resident, shift: Vector | None) -> Cholesky | None:
+    order = values.shape[0]
+    if order == 0:
+        return Cholesky(device)
+    if shift is not None:
+        at = device.xp.arange(order)
+        values[at, at] += device.upload(shift)
+    factor = device.cholesky(values)
+    return None if factor is None else Cholesky(device, factor)

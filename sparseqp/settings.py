@@ -1,0 +1,71 @@
+"""The settings of a solve, checked once."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from sparseqp.errors import InputError
+from sparseqp.result import Iteration
+
+METHODS = (
+    "auto",
+    "schur",
+    "null_space",
+    "minres",
+    "kkt",
+    "projection",
+    "block",
+    "interior_point",
+    "primal",
+    "primal_dual",
+)
+BACKENDS = ("auto", "numpy", "cupy")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of `solve` and `Solver`."""
+
+    method: str = "auto"
+    eps_abs: float = 1e-8
+    eps_rel: float = 1e-8
+    max_gap: float | None = None
+    max_iter: int | None = None
+    time_limit: float | None = None
+    check_convexity: bool = True
+    backend: str = "auto"
+    verbose: bool = False
+    callback: Callable[[Iteration], object] | None = None
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("method", METHODS), ("backend", BACKENDS)):
+            if getattr(self, name) not in allowed:
+                raise InputError(f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}")
+        for name in ("eps_abs", "eps_rel"):
+            value = getattr(self, name)
+            if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+                raise InputError(f"{name} must be a finite number, zero or more, not {value!r}")
+        for name in ("max_gap", "time_limit"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+                raise InputError(f"{name} must be None or a number, zero or more, not {value!r}")
+        if self.max_iter is not None and not (isinstance(self.max_iter, Integral) and self.max_iter >= 0):
+            raise InputError(f"max_iter must be None or an integer, zero or more, not {self.max_iter!r}")
+        if self.callback is not None and not callable(self.callback):
+            raise InputError(f"callback must be None or a function, not {self.callback!r}")
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> Settings:
+        """Like the constructor, but a misspelt keyword gets a suggestion."""
+        known = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                close = difflib.get_close_matches(name, known, n=1)
+                hint = f"did you mean {close[0]}?" if close else f"the settings are {', '.join(known)}"
+                raise InputError(f"there is no setting {name!r}; {hint}")
+        return cls(**keywords)
