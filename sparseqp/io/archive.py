@@ -1,0 +1,109 @@
+"""The .npz container: plain numeric arrays beside a JSON header that gives the kind and the version."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import tokenize
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparseqp.errors import InputError
+from sparseqp.io.atomic import atomic_write
+from sparseqp.io.limits import check_size
+from sparseqp.io.text import quoted
+
+__all__ = ["Archive", "load", "save"]
+
+VERSION = 1
+_READERS = {"problem": "sparseqp.read", "result": "sparseqp.read_result"}
+# What zipfile, zlib, json and NumPy's header parser raise between them on damaged bytes.
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, tokenize.TokenError),
+    *(EOFError, OSError, OverflowError, RuntimeError, SyntaxError, TypeError, ValueError),
+)
+
+
+@dataclass(frozen=True)
+class Archive:
+    """The contents of a file, each part checked as it is asked for."""
+
+    header: dict[str, Any]
+    arrays: dict[str, NDArray[Any]]
+
+    def value(self, key: str, *types: type) -> Any:
+        if key not in self.header or type(self.header[key]) not in types:
+            raise InputError(f"the header's {key!r} is missing or of the wrong type")
+        return self.header[key]
+
+    def texts(self, key: str) -> list[str] | None:
+        texts: list[str] | None = self.value(key, list, type(None))
+        if not all(isinstance(text, str) for text in texts or ()):
+            raise InputError(f"the header's {key!r} must hold text")
+        return texts
+
+    def vector(self, key: str, dtype: type, size: int | None = None) -> NDArray[Any]:
+        array = self.arrays.get(key)
+        if array is None:
+            raise InputError(f"the array {key!r} is missing")
+        if array.ndim != 1 or size not in (None, array.size) or not np.can_cast(array.dtype, dtype):
+            raise InputError(f"the array {key!r} has the wrong shape or type: {array.shape}, {array.dtype}")
+        return array.astype(dtype)
+
+
+def save(path: Path, kind: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    text = json.dumps({"format": f"sparseqp {kind}", "version": VERSION, **header})
+    with atomic_write(path, "wb") as file:
+        np.savez(file, header=np.frombuffer(text.encode("ascii"), np.uint8), **arrays)
+
+
+def load(path: Path, kind: str) -> Archive:
+    with open(path, "rb") as file:
+        try:
+            archive = _unpack(file)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(f"not a .npz file, or a damaged or cut-off one: {quoted(str(error))}") from None
+    found = archive.value("format", str).removeprefix("sparseqp ")
+    if found != kind:
+        advice = f"; use {_READERS[found]}" if found in _READERS else ""
+        raise InputError(f"the file holds a {quoted(found)}, not a {kind}{advice}")
+    version = archive.value("version", int)
+    if not 1 <= version <= VERSION:
+        raise InputError(f"the format version is {version}, and this release reads up to {VERSION}; upgrade sparseqp")
+    return archive
+
+
+def _unpack(file: IO[bytes]) -> Archive:
+    with zipfile.ZipFile(file) as packed:
+        members = packed.infolist()
+        check_size(sum(member.file_size for member in members), os.fstat(file.fileno()).st_size)
+        if "header.npy" not in packed.namelist():
+            raise InputError("this .npz was not written by sparseqp; load it with NumPy and build a Problem")
+        arrays = {member.filename.removesuffix(".npy"): _array(packed, member) for member in members}
+    return Archive(dict(json.loads(arrays.pop("header").tobytes())), arrays)
+
+
+def _array(packed: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
+    """One array. NumPy's own loader would allocate whatever shape the member claims."""
+    name = quoted(member.filename)
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{name} is compressed in a way that NumPy does not use")
+    with packed.open(member) as file:
+        if np.lib.format.read_magic(file) != (1, 0):
+            raise InputError(f"{name} is not a plain NumPy array")
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        if dtype.kind not in "iuf":
+            raise InputError(f"{name} holds pickled objects or text, not numbers")
+        size = member.file_size - file.tell()
+        if math.prod(shape) * dtype.itemsize != size:
+            raise InputError(f"{name} claims the shape {shape}, but holds {size} bytes")
+        return np.frombuffer(file.read(size), dtype).reshape(shape)

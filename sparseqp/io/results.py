@@ -1,0 +1,70 @@
+"""A result as a .npz archive, with its certificate and history."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparseqp.errors import InputError
+from sparseqp.io import archive
+from sparseqp.io.text import quoted
+from sparseqp.result import Certificate, Iteration, Result, Status
+
+__all__ = ["load", "save"]
+
+_MEASURES = ("objective", "primal_residual", "dual_residual", "duality_gap", "seconds")
+_LABELS = {"method": str, "backend": str, "iterations": int, "factorisations": int}
+_HISTORY_NUMBERS = {"iteration": np.int64, "active": np.int64, **dict.fromkeys((*_MEASURES, "step_length"), np.float64)}
+_HISTORY_TEXTS = ("method", "event")
+
+
+def save(result: Result, path: Path) -> None:
+    header = {"status": str(result.status), **{key: kind(getattr(result, key)) for key, kind in _LABELS.items()}}
+    arrays = {key: np.asarray(getattr(result, key), np.float64) for key in "xyz"}
+    arrays |= {key: np.asarray(getattr(result, key), np.int8) for key in ("active_rows", "active_bounds")}
+    # These may be infinite or NaN, which JSON cannot hold.
+    arrays |= {key: np.array([getattr(result, key)], np.float64) for key in _MEASURES}
+    if result.certificate is not None:
+        arrays |= {f"certificate_{key}": getattr(result.certificate, key) for key in "xyz"}
+    for key, dtype in _HISTORY_NUMBERS.items():
+        arrays[f"history_{key}"] = np.array([getattr(record, key) for record in result.history], dtype)
+    for key in _HISTORY_TEXTS:
+        header[f"history_{key}"] = [getattr(record, key) for record in result.history]
+    archive.save(path, "result", header, arrays)
+
+
+def load(path: Path) -> Result:
+    stored = archive.load(path, "result")
+    status = stored.value("status", str)
+    if status not in Status.__members__:
+        raise InputError(f"{quoted(status)} is not a status")
+    x, y = stored.vector("x", np.float64), stored.vector("y", np.float64)
+    return Result(
+        status=Status(status),
+        x=x,
+        y=y,
+        z=stored.vector("z", np.float64, x.size),
+        active_rows=stored.vector("active_rows", np.int8, y.size),
+        active_bounds=stored.vector("active_bounds", np.int8, x.size),
+        certificate=_certificate(stored, x.size, y.size),
+        history=_history(stored),
+        **{key: stored.vector(key, np.float64, 1).item() for key in _MEASURES},
+        **{key: stored.value(key, kind) for key, kind in _LABELS.items()},
+    )
+
+
+def _certificate(stored: archive.Archive, n: int, m: int) -> Certificate | None:
+    sizes = {"certificate_x": n, "certificate_y": m, "certificate_z": n}
+    if stored.arrays.keys().isdisjoint(sizes):
+        return None
+    return Certificate(*(stored.vector(key, np.float64, size) for key, size in sizes.items()))
+
+
+def _history(stored: archive.Archive) -> tuple[Iteration, ...]:
+    columns: dict[str, Any] = {key: stored.texts(f"history_{key}") or [] for key in _HISTORY_TEXTS}
+    columns |= {key: stored.vector(f"history_{key}", dtype).tolist() for key, dtype in _HISTORY_NUMBERS.items()}
+    if len({len(column) for column in columns.values()}) > 1:
+        raise InputError("the columns of the history differ in length")
+    return tuple(Iteration(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True))
