@@ -3,16 +3,48 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from sparseqp.errors import InputError
-from sparseqp.io import results
+from sparseqp.io import mat, npz, qps, results
+from sparseqp.io.errors import DialectWarning
 from sparseqp.io.text import printable
+from sparseqp.problem import Problem
 from sparseqp.result import Result
 
-__all__ = ["read_result", "write_result"]
+__all__ = ["read", "read_result", "write", "write_result"]
+
+
+def read(path: str | os.PathLike[str]) -> Problem:
+    """Read a problem from .npz, from .mat, or under any other name from QPS or MPS, gzipped or not.
+
+    A fault in the file raises `InputError`. What other solvers might read differently gets a `DialectWarning`.
+    """
+    with _naming(path) as file:
+        if file.suffix.lower() == ".npz":
+            return npz.load(file)
+        if _ending(file) == ".mat":
+            return mat.load(file)
+        problem, doubts = qps.load(file)
+    for doubt in doubts:
+        warnings.warn(f"{printable(str(file))}: {doubt}", DialectWarning, stacklevel=2)
+    return problem
+
+
+def write(problem: Problem, path: str | os.PathLike[str]) -> None:
+    """Write a problem as .qps or .mps (either with .gz) or as .npz, so that `read` returns exactly the same."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a sparseqp.Problem, not {type(problem).__name__}")
+    with _naming(path) as file:
+        if file.suffix.lower() == ".npz":
+            npz.save(problem, file)
+        elif _ending(file) in (".qps", ".mps"):
+            qps.save(problem, file)
+        else:
+            raise InputError("the name of a problem file must end in .qps, .mps, .qps.gz, .mps.gz or .npz")
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
@@ -29,6 +61,10 @@ def write_result(result: Result, path: str | os.PathLike[str]) -> None:
         if file.suffix.lower() != ".npz":
             raise InputError("the name of a result file must end in .npz")
         results.save(result, file)
+
+
+def _ending(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 @contextmanager

@@ -1,0 +1,70 @@
+"""What an MPS file lists, before any of it is interpreted."""
+
+from __future__ import annotations
+
+from array import array
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from sparseqp.arrays import Indices, Mask, Vector
+from sparseqp.io.qps.names import TrueNames
+
+__all__ = ["Entries", "Model"]
+
+
+class Entries(NamedTuple):
+    """The entries of a matrix in the file's order, each with its line."""
+
+    rows: Indices
+    columns: Indices
+    values: Vector
+    lines: Indices
+
+    @classmethod
+    def unpack(cls, flat: array[float]) -> Entries:
+        rows, columns, values, lines = np.frombuffer(flat).reshape(-1, 4).T
+        return cls(rows.astype(np.int32), columns.astype(np.int32), values, lines.astype(np.int64))
+
+    def where(self, chosen: Mask) -> Entries:
+        return Entries(self.rows[chosen], self.columns[chosen], self.values[chosen], self.lines[chosen])
+
+
+@dataclass
+class Model:
+    """Rows include those of type N. Each limit is kept with its line, for messages."""
+
+    name: str = ""
+    sign: int = 1
+    objective: tuple[str, int] | None = None  # from OBJNAME
+    rows: dict[str, int] = field(default_factory=dict)
+    row_types: list[str] = field(default_factory=list)
+    columns: dict[str, int] = field(default_factory=dict)
+    # Row, column, value and line, one entry after another: 32 bytes each, where Python objects would take 150.
+    linear: array[float] = field(default_factory=lambda: array("d"))
+    quadratic: array[float] = field(default_factory=lambda: array("d"))
+    quadratic_section: str = ""
+    rhs: dict[int, tuple[float, int]] = field(default_factory=dict)
+    ranges: dict[int, tuple[str, int]] = field(default_factory=dict)
+    lower: dict[int, tuple[float, int]] = field(default_factory=dict)
+    upper: dict[int, tuple[float, int]] = field(default_factory=dict)
+    true_names: TrueNames = field(default_factory=TrueNames)
+    doubts: dict[str, tuple[int, int]] = field(default_factory=dict)  # what was chosen: its first line, and how often
+
+    def doubt(self, choice: str, line: int, count: int = 1) -> None:
+        """Record a reading that not every solver shares."""
+        first, before = self.doubts.get(choice, (line, 0))
+        self.doubts[choice] = first, before + count
+
+    def objective_row(self) -> int:
+        """The row that OBJNAME names, or else the first of type N; -1 if there is none."""
+        if self.objective is not None:
+            return self.rows.get(self.objective[0], -1)
+        return self.row_types.index("N") if "N" in self.row_types else -1
+
+    def warnings(self) -> list[str]:
+        return [
+            f"line {line}{f' and {count - 1} more' if count > 1 else ''}: {choice}"
+            for choice, (line, count) in sorted(self.doubts.items(), key=lambda item: item[1])
+        ]

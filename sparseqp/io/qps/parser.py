@@ -1,0 +1,88 @@
+"""Walk the lines of an MPS file: skip comments, spot headings, and cut data lines into fields."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from sparseqp.errors import InputError
+from sparseqp.io import source
+from sparseqp.io.errors import LineError
+from sparseqp.io.qps.assemble import assemble
+from sparseqp.io.qps.model import Model
+from sparseqp.io.qps.names import COMMENT
+from sparseqp.io.qps.sections import Handler, Sections
+from sparseqp.io.qps.syntax import KEYWORDS, TAKE_ARGUMENT, fixed_fields
+from sparseqp.problem import Problem
+
+__all__ = ["load"]
+
+MAX_FIELDS = 6  # one more than any line has, so that an endless line is not split to its end
+_DOS_END = "\x1a"
+
+
+def load(path: Path) -> tuple[Problem, list[str]]:
+    """The problem in a file, and a warning for each reading that other solvers might not share."""
+    model = _parse_either_layout(source.as_utf8(source.contents(path)))
+    return assemble(model), model.warnings()
+
+
+def _parse_either_layout(text: bytes) -> Model:
+    """The layouts differ only where a name holds a space, and there the free one finds too many fields."""
+    faults = []
+    for fixed in (False, True):
+        try:
+            return _parse(text, fixed)
+        except LineError as fault:
+            faults.append(fault.with_traceback(None))
+    raise max(faults, key=lambda fault: fault.line)
+
+
+def _parse(text: bytes, fixed: bool) -> Model:
+    sections, section, at = Sections(), "", 0
+    take: Handler = sections.outside
+    lines = enumerate(source.lines(text), 1)
+    try:
+        for at, line in lines:
+            fields = line.split(None, MAX_FIELDS)
+            if not fields or line[0] == "*" or fields[0] == "*":
+                if line.startswith(COMMENT):
+                    sections.model.true_names.note(line)
+            elif (len(fields) > 2 and line[0] == " " and section) or not (word := _heading(line, fields, section)):
+                if "$" in line and "$" in fields[2:]:  # the rest of the line is a comment
+                    fields = fields[: fields.index("$", 2)]
+                take((fixed_fields(line) or fields) if fixed and len(fields) > 1 else fields, at)
+            elif word == "ENDATA":
+                break
+            else:
+                section, take = word, sections.begin(word, line.strip()[len(fields[0]) :].strip(), at)
+        else:
+            raise InputError(f"still in the {section} section" if section else "found no MPS section")
+    except InputError as error:
+        cut = "; the file ends here without ENDATA, so it may be cut off" if next(lines, None) is None else ""
+        raise LineError(max(at, 1), f"{error}{cut}") from None
+    _check_end(sections.model, at, lines)
+    return sections.model
+
+
+def _heading(line: str, fields: list[str], section: str) -> str | None:
+    """The keyword, if the line is a heading. A row or a column may well be named like one."""
+    word = fields[0].upper().rstrip(_DOS_END)
+    if word not in KEYWORDS:
+        return None
+    if len(fields) == 1:
+        return word
+    if word == "NAME":
+        return None if section else word
+    indented_pair = line[0].isspace() and section in ("RHS", "RANGES")  # a row and its value, with no set name
+    return word if word in TAKE_ARGUMENT and len(fields) == 2 and not indented_pair else None
+
+
+def _check_end(model: Model, at: int, rest: Iterator[tuple[int, str]]) -> None:
+    """Some old files keep their quadratic part after a first ENDATA, where it must not go unnoticed."""
+    for later, line in rest:
+        fields = line.split(None, MAX_FIELDS)
+        if fields and (word := _heading(line, fields, "")) and word != "ENDATA":
+            raise LineError(later, f"{word} follows the ENDATA of line {at}; keep one problem and one ENDATA in a file")
+    if not model.columns:
+        raise LineError(at, "the file has no columns, and a problem needs at least one variable")

@@ -1,0 +1,83 @@
+"""The words, fields and numbers of an MPS line, as the reader and the writer both know them."""
+
+from __future__ import annotations
+
+from decimal import Context, Decimal
+
+from sparseqp.errors import InputError
+from sparseqp.inputs import INFINITE
+from sparseqp.io.text import quoted
+
+__all__ = ["KEYWORDS", "SENSES", "TAKE_ARGUMENT", "UNSUPPORTED", "far_limit", "fixed_fields", "number", "range_text"]
+
+SENSES = {"MIN": 1, "MINIMIZE": 1, "MINIMISE": 1, "MAX": -1, "MAXIMIZE": -1, "MAXIMISE": -1}
+UNSUPPORTED = {
+    "QCMATRIX": "quadratic constraints",
+    "CSECTION": "cone constraints",
+    "SOS": "special ordered sets",
+    "SETS": "special ordered sets",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "piecewise-linear objectives",
+    "LAZYCONS": "lazy constraints",
+    "USERCUTS": "user cuts",
+}
+TAKE_ARGUMENT = frozenset({"NAME", "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"})
+KEYWORDS = TAKE_ARGUMENT.union(
+    ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "ENDATA"), UNSUPPORTED
+)
+
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 38), (39, 47), (49, 72))  # numbers may overrun into the gaps
+_FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (38, 39), (47, 49))
+_SPELLINGS = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-"})
+
+FLOAT_DIGITS = 17  # these identify any float64, so a range with more is taken to mean them all
+_EXACT = Context(prec=25)  # errs by a billionth of a float64's last place
+
+
+def fixed_fields(line: str) -> list[str]:
+    """The fields of a data line in the fixed layout, where names may hold spaces. Blank ones are left out."""
+    spaced = line.expandtabs() if "\t" in line else line
+    if not any(spaced[start:end].strip() for start, end in _FIXED_GAPS):
+        parts = [spaced[start:end] for start, end in _FIXED_FIELDS]
+    elif "\t" in line:
+        parts = line.split("\t", len(_FIXED_FIELDS) * 4)
+    else:
+        raise InputError("the line does not keep to the fixed columns, which names with spaces need")
+    return [field for part in parts if (field := part.strip())]
+
+
+def number(text: str) -> float:
+    """A number, perhaps infinite, perhaps with Fortran's D for its exponent."""
+    try:
+        value = float(text)
+    except ValueError:
+        try:
+            value = float(text.translate(_SPELLINGS))
+        except ValueError:
+            value = float("nan")
+    if value != value or "_" in text:
+        advice = "; use a decimal point and no thousands separator" if "," in text else ""
+        raise InputError(f"{quoted(text)} is not a number{advice}")
+    return value
+
+
+def far_limit(near: float, direction: int, text: str) -> float:
+    """The other limit of a ranged row: `near` moved up (+1) or down (-1) by the size of the range in `text`."""
+    size = abs(number(text))
+    mantissa = text.translate(_SPELLINGS).lower().partition("e")[0]
+    if 0 < size < 2 * INFINITE and len(mantissa.replace(".", "").lstrip("+-0")) > FLOAT_DIGITS:
+        step = Decimal(text.translate(_SPELLINGS)).copy_abs().copy_sign(direction)
+        return float(_EXACT.add(Decimal(near), step))
+    return near + direction * size if size < INFINITE else direction * float("inf")
+
+
+def range_text(near: float, far: float) -> str:
+    """A range from which `far_limit` recovers `far` exactly, given that |near| <= |far|.
+
+    There may be no float64 that does it, as between -1.5 and the number after 1.5. Then more digits are written.
+    """
+    text = repr(abs(far - near))
+    if far_limit(near, 1 if far > near else -1, text) == far:
+        return text
+    return f"{_EXACT.subtract(Decimal(far), Decimal(near)).copy_abs():.{_EXACT.prec - 1}e}"
