@@ -53,6 +53,7 @@ class Measures(NamedTuple):
     primal_excess: float
     dual_excess: float
     gap_excess: float
+    relative: float  # the worst error over the size of its terms, whatever the tolerances
 
     @property
     def excess(self) -> float:
@@ -91,7 +92,7 @@ class Judge:
     def measure(self, x: Vector, y: Vector, z: Vector) -> Measures:
         data = self.data
         if largest(x, y, z) == np.inf:
-            return Measures(np.nan, *[np.inf] * 6)
+            return Measures(np.nan, *[np.inf] * 7)
         y, rows = usable(y, data.l, data.u)
         z, bounds = usable(z, data.lb, data.ub)
         Px, Ax, Aty = data.P @ x, data.A @ x, self._At @ y
@@ -109,7 +110,9 @@ class Judge:
             own = _magnitudes(data.P) @ np.abs(x) + np.abs(data.q) + _magnitudes(self._At) @ np.abs(y)
             dual_excess = self._own_excess(stationarity, own, dual_scale)
         objective = float(0.5 * terms[0] + terms[1])
-        return Measures(objective, primal, dual, gap, primal_excess, dual_excess, self._excess(gap, largest(terms)))
+        gap_excess = self._excess(gap, largest(terms))
+        relative = max(_ratio(primal, primal_scale), _ratio(dual, dual_scale), _ratio(gap, largest(terms)))
+        return Measures(objective, primal, dual, gap, primal_excess, dual_excess, gap_excess, relative)
 
     def _excess(self, error: float, scale: float) -> float:
         return _ratio(error, self.eps_abs + self.eps_rel * scale)

@@ -110,17 +110,30 @@ class NullSpace:
 
 
 class DenseAssembly:
-    """A symmetric matrix whose lower triangle, row by row, is a fixed sparse map of a few weights.
+    """The Schur complement B + C diag(w) C' for changing weights w.
 
-    A Schur complement A diag(w) A' has this form, so a new w costs one product and one factorisation.
+    `assembly` maps the weights of C's short columns to the lower triangle, row by row. The long columns, which
+    come last, are the rows of `long` and go through a matrix product.
     """
 
-    def __init__(self, device: Device, order: int, assembly: Sparse) -> None:
-        self.device, self.order, self.assembly = device, order, device.upload_sparse(assembly)
+    def __init__(self, device: Device, base: np.ndarray, assembly: Sparse, long: np.ndarray) -> None:
+        self.device, self.order, self.short = device, base.shape[0], assembly.shape[1]
+        self.base = device.upload(base) if base.any() else None
+        self.assembly = device.upload_sparse(assembly) if assembly.nnz else None
+        self.long = device.upload(long) if long.size else None
 
     def cholesky(self, weights: Vector, shift: Vector | None = None) -> Cholesky | None:
-        values = (self.assembly @ self.device.upload(weights)).reshape(self.order, self.order)
-        return _factorise(self.device, values, shift)
+        device, shape = self.device, (self.order, self.order)
+        if self.assembly is None:
+            values = device.xp.zeros(shape)
+        else:
+            values = (self.assembly @ device.upload(weights[: self.short])).reshape(shape)
+        if self.base is not None:
+            values += self.base
+        if self.long is not None:
+            weighted = self.long * device.upload(np.sqrt(weights[self.short :]))[:, None]
+            values += weighted.T @ weighted
+        return _factorise(device, values, shift)
 
 
 def _factorise(device: Device, values: Resident, shift: Vector | None) -> Cholesky | None:

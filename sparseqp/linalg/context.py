@@ -1,0 +1,22 @@
+"""What the factorisations of one solver share: the back end, a count, and orderings worth keeping."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from sparseqp.linalg.backend import Backend
+
+
+class Context:
+    """Passed to everything that factorises. One solver owns one, so separate solvers share nothing."""
+
+    def __init__(self, backend: Backend | None = None) -> None:
+        self.backend = backend or Backend()
+        self.factorisations = 0
+        self.analyses: list[Any] = []
+        self.poll: Callable[[], None] = _carry_on  # called inside long loops; raises when time is up
+
+
+def _carry_on() -> None:
+    return None

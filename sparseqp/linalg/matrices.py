@@ -1,0 +1,95 @@
+"""Operations on CSR and CSC arrays that SciPy lacks, or does through slow conversions."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparseqp.arrays import Indices, Mask, Sparse, Vector
+
+DENSE_LIMIT = 6000  # the largest order of a dense matrix that we form: 288 MB, and about two seconds to factorise
+DENSE_SHARE = 0.25  # from this share of stored entries, dense kernels beat sparse ones
+
+
+def lengths(matrix: Sparse) -> Indices:
+    """Entries in each column of a CSC array, or each row of a CSR array."""
+    counts: Indices = matrix.indptr[1:] - matrix.indptr[:-1]
+    return counts
+
+
+def owners(matrix: Sparse) -> Indices:
+    """The column of each entry of a CSC array, or the row of each entry of a CSR array."""
+    return np.repeat(np.arange(matrix.indptr.size - 1, dtype=matrix.indices.dtype), lengths(matrix))
+
+
+def with_values(matrix: Sparse, values: Vector) -> Sparse:
+    """A matrix of the same pattern. Its index arrays are shared."""
+    result = object.__new__(type(matrix))
+    result.__dict__.update(matrix.__dict__)
+    result.data = values
+    return result
+
+
+def scaled(matrix: Sparse, inner: Vector, outer: Vector) -> Sparse:
+    """diag(inner) M diag(outer) for a CSC array, and diag(outer) M diag(inner) for a CSR array."""
+    return with_values(matrix, matrix.data * inner.take(matrix.indices) * np.repeat(outer, lengths(matrix)))
+
+
+def segment_max(values: Vector, indptr: Indices) -> Vector:
+    """The largest of the non-negative values in each segment; zero for an empty one."""
+    result = np.zeros(indptr.size - 1)
+    filled = indptr[1:] > indptr[:-1]
+    if values.size:
+        result[filled] = np.maximum.reduceat(values, indptr[:-1][filled])
+    return result
+
+
+def without_zeros(matrix: Sparse) -> Sparse:
+    if matrix.data.all():
+        return matrix
+    matrix = matrix.copy()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def submatrix(matrix: Sparse, rows: Indices, columns: Indices) -> Sparse:
+    """The given rows and columns, both ascending."""
+    if matrix.format == "csr":
+        matrix = matrix if rows.size == matrix.shape[0] else matrix[rows]
+        return matrix if columns.size == matrix.shape[1] else matrix[:, columns]
+    matrix = matrix if columns.size == matrix.shape[1] else matrix[:, columns]
+    return matrix if rows.size == matrix.shape[0] else matrix[rows]
+
+
+def uncoupled(symmetric: Sparse) -> Mask:
+    """The rows that have no entry off the diagonal."""
+    alone: Mask = lengths(symmetric) == (symmetric.diagonal() != 0)
+    return alone
+
+
+def is_dense(symmetric: Sparse) -> bool:
+    """Whether a matrix is dense in all but name. A full array then takes at most three times its memory."""
+    return bool(symmetric.nnz >= DENSE_SHARE * symmetric.shape[0] ** 2)
+
+
+def to_dense(symmetric: Sparse) -> np.ndarray:
+    """The full, C-ordered array of a symmetric matrix. It may be a view: do not write to it."""
+    if symmetric.nnz == symmetric.shape[0] ** 2 and symmetric.has_canonical_format:
+        return np.asarray(symmetric.data.reshape(symmetric.shape))
+    return np.asarray((symmetric if symmetric.format == "csr" else symmetric.T).toarray())
+
+
+def bandwidth(symmetric: Sparse) -> int:
+    return int((symmetric.indices - owners(symmetric)).max(initial=0))
+
+
+def diagonal_matrix(values: Vector) -> Sparse:
+    at = np.arange(values.size + 1, dtype=np.int32)
+    return sp.csr_array((values, at[:-1], at), shape=(values.size, values.size))
+
+
+def upper_triangle(order: int, rows: Indices, columns: Indices, values: Vector) -> Sparse:
+    """The CSC upper triangle of a symmetric matrix given by entries. Each column ends with its diagonal entry."""
+    keep, at = rows <= columns, np.arange(order, dtype=np.int32)
+    position = np.concatenate([rows[keep], at]), np.concatenate([columns[keep], at])
+    return sp.csc_array((np.concatenate([values[keep], np.zeros(order)]), position), shape=(order, order))

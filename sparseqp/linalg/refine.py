@@ -1,0 +1,74 @@
+"""Iterative refinement, written once above every factorisation and inner iteration."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sparseqp.arrays import Vector, largest
+from sparseqp.linalg.definite import Operator
+
+ROUNDING = 4e-16  # no residual can be trusted below this share of its terms
+NOISE = 1e-14  # below this, a Krylov cycle would only amplify rounding errors along a null space
+GOOD_RATE = 0.2  # plain steps go on while each leaves at most this share of the error
+CYCLE_LENGTH = 30  # vectors kept by a Krylov cycle
+NULL_DIRECTION = 1e-7  # a correction whose image is this much smaller than the residual lies in a null space
+
+
+class Refined(NamedTuple):
+    solution: Vector
+    correction: Vector  # the last plain step; where no solution exists, it tends to the direction that proves so
+    error: float
+
+
+def refinements(
+    matrix: Operator, inverse: Operator, rhs: Vector, start: Vector, scale: Callable[[Vector], Vector]
+) -> Iterator[Refined]:
+    """Ever better solutions of matrix(x) = rhs, from the inverse of a nearby matrix, until they stop improving.
+
+    A regularised inverse makes each plain step a proximal step, which finds the solution nearest the start when
+    the matrix is singular. Where those converge slowly, a Krylov cycle takes over. The error is the largest true
+    residual over `scale(solution)`.
+    """
+    solution, residual, error = start, rhs - matrix(start), np.inf
+    while True:
+        correction = inverse(residual)
+        if largest(correction) == np.inf:
+            return
+        solution = solution + correction
+        residual, weights, before = rhs - matrix(solution), 1 / scale(solution), error
+        error = largest(weights * residual)
+        if error > max(GOOD_RATE * before, NOISE):
+            candidate = solution + _krylov_cycle(matrix, inverse, residual, weights)
+            left = rhs - matrix(candidate)
+            if largest(weights * left) < 0.5 * error:
+                solution, residual, error = candidate, left, largest(weights * left)
+        yield Refined(solution, correction, error)
+        if error <= ROUNDING or error > 0.5 * before:
+            return
+
+
+def _krylov_cycle(matrix: Operator, inverse: Operator, residual: Vector, weights: Vector) -> Vector:
+    """The correction found by generalised conjugate residuals, which allow an inexact inverse."""
+    correction, left = np.zeros(residual.size), weights * residual
+    sizes = [float(np.linalg.norm(left))]
+    basis: list[tuple[Vector, Vector]] = []
+    while len(basis) < CYCLE_LENGTH and sizes[-1] > max(1e-6 * sizes[0], NOISE):
+        direction = inverse(left / weights)
+        image = weights * matrix(direction)
+        for earlier, earlier_image in basis:
+            overlap = image @ earlier_image
+            direction, image = direction - overlap * earlier, image - overlap * earlier_image
+        size = float(np.linalg.norm(image))
+        if not NULL_DIRECTION * sizes[-1] < size < np.inf:
+            break
+        basis.append((direction / size, image / size))
+        length = (left @ image) / size**2
+        correction += length * direction
+        left = left - length * image
+        sizes.append(float(np.linalg.norm(left)))
+        if len(sizes) > 3 and sizes[-1] > 0.99 * sizes[-4]:
+            break
+    return correction

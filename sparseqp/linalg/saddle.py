@@ -1,0 +1,173 @@
+"""The quasi-definite system behind every Newton step and every face:
+
+    [ P + diag(h)      A'    ] [x]   [f]
+    [      A       -diag(d)  ] [y] = [g]        h > 0, d > 0.
+
+An h or d of `HUGE` removes that variable or row, so one pattern serves every active set. The system is factorised
+whole, or after eliminating a diagonal block, which leaves a definite matrix in the rows or in the variables.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack
+
+from sparseqp.arrays import Sparse, Vector
+from sparseqp.linalg import gram
+from sparseqp.linalg.context import Context
+from sparseqp.linalg.definite import Operator
+from sparseqp.linalg.ldl import SparseLDL
+from sparseqp.linalg.matrices import lengths, owners, submatrix, uncoupled, upper_triangle
+
+HUGE = 1e60  # its reciprocal vanishes beside any scaled entry, and its square does not overflow
+TINY_ORDER = 110  # up to here a pivoted dense factor is both the fastest and the most accurate
+# What a sparse factorisation of the whole system costs at the least, in the units of `gram`: for each entry, and
+# for each product of two entries that eliminating the cheaper diagonal block forms.
+SPARSE_ENTRY_COST, SPARSE_PAIR_COST = 3e-8, 1.2e-8
+FILLS_IN = 0.02  # a matrix with this share of scattered entries has an almost full factor
+WORTH_CONDENSING = 5000  # entries; a smaller system is factorised whole in well under a millisecond
+
+
+class Form(Protocol):
+    name: str
+
+    def inverse(self, h: Vector, d: Vector) -> Operator | None:
+        """The map from (f, g) to (x, y), or None if the factorisation broke down. It ends any earlier one."""
+
+
+class Tiny:
+    """Bunch-Kaufman on the full matrix."""
+
+    name = "dense"
+
+    def __init__(self, P: Sparse, A: Sparse, context: Context) -> None:
+        m, n = A.shape
+        self._matrix, self._context = np.zeros((n + m, n + m), order="F"), context
+        self._matrix[:n, :n], self._matrix[n:, :n] = P.toarray(), A.toarray()
+
+    def inverse(self, h: Vector, d: Vector) -> Operator | None:
+        self._context.factorisations += 1
+        matrix = self._matrix.copy(order="F")
+        matrix.ravel(order="K")[:: matrix.shape[0] + 1] += np.concatenate([h, -d])
+        factor, pivots, failed = lapack.dsytrf(matrix, lower=True, overwrite_a=True)
+        return None if failed else lambda rhs: lapack.dsytrs(factor, pivots, rhs, lower=True)[0]
+
+
+class Whole:
+    """Sparse LDL' of the full matrix."""
+
+    name = "sparse"
+
+    def __init__(self, P: Sparse, A: Sparse, context: Context) -> None:
+        m, n = A.shape
+        rows, columns = np.concatenate([P.indices, owners(A)]), np.concatenate([owners(P), A.indices + n])
+        self._upper = upper_triangle(n + m, rows, columns, np.concatenate([P.data, A.data]))
+        self.ldl = SparseLDL(self._upper, context)
+
+    def inverse(self, h: Vector, d: Vector) -> Operator | None:
+        values = self._upper.data.copy()
+        values[self.ldl.diagonal_at] += np.concatenate([h, -d])
+        return self.ldl.solve if self.ldl.factorise(values) else None
+
+
+class InRows:
+    """Eliminates every variable, for a diagonal P, which leaves diag(d) + A (P + diag(h))^-1 A'."""
+
+    name = "rows"
+    gram: gram.Gram
+
+    def __init__(self, P: Sparse, A: Sparse) -> None:
+        self._diagonal, self._At = P.diagonal(), A.T
+        self.B, self.C = sp.csr_array((A.shape[0], A.shape[0])), A
+
+    def inverse(self, h: Vector, d: Vector) -> Operator | None:
+        weights, n = 1 / (self._diagonal + h), h.size
+        reduced = self.gram.inverse(weights, d)
+        if reduced is None:
+            return None
+
+        def solve(rhs: Vector) -> Vector:
+            y = reduced(self.C @ (weights * rhs[:n]) - rhs[n:])
+            return np.concatenate([weights * (rhs[:n] - self._At @ y), y])
+
+        return solve
+
+
+class InVariables:
+    """Eliminates the slack variables and then every row, which leaves P + diag(h) + A' diag(d)^-1 A."""
+
+    name = "variables"
+    gram: gram.Gram
+
+    def __init__(self, P: Sparse, A: Sparse) -> None:
+        is_slack = uncoupled(P) & (lengths(A) == 1)
+        self._slack, self._kept = np.flatnonzero(is_slack), np.flatnonzero(~is_slack)
+        at = A.indptr[self._slack]
+        self._row, self._entry, self._diagonal = A.indices[at], A.data[at], P.diagonal()[self._slack]
+        self._A = submatrix(A, np.arange(A.shape[0]), self._kept).tocsr()
+        self.B, self.C = submatrix(P, self._kept, self._kept), self._A.T
+
+    def inverse(self, h: Vector, d: Vector) -> Operator | None:
+        slack, kept, row, entry, n = self._slack, self._kept, self._row, self._entry, h.size
+        give = 1 / (self._diagonal + h[slack])
+        weights = 1 / (d + np.bincount(row, entry**2 * give, d.size))
+        reduced = self.gram.inverse(weights, h[kept])
+        if reduced is None:
+            return None
+
+        def solve(rhs: Vector) -> Vector:
+            solution = np.empty(rhs.size)
+            g = rhs[n:] - np.bincount(row, entry * give * rhs[slack], d.size)
+            solution[kept] = x = reduced(rhs[kept] + self.C @ (weights * g))
+            solution[n:] = y = weights * (self._A @ x - g)
+            solution[slack] = give * (rhs[slack] - entry * y[row])
+            return solution
+
+        return solve
+
+
+def cheapest_form(P: Sparse, A: Sparse, context: Context, condense: bool = True) -> Form:
+    """The form with the cheapest factorisation. P is a symmetric CSR array and A is a CSC array."""
+    m, n = A.shape
+    if n + m <= TINY_ORDER:
+        return Tiny(P, A, context)
+    entries = P.nnz + A.nnz + n + m
+    if not condense or entries < WORTH_CONDENSING:
+        return Whole(P, A, context)
+    forms: list[InRows | InVariables] = []
+    if m and uncoupled(P).all():
+        forms.append(InRows(P, A))
+    # Eliminating the rows cannot be cheaper when that forms far more products, or leaves a far larger matrix.
+    if not forms or gram.pair_count(np.bincount(A.indices)) < 4 * gram.pair_count(lengths(A)) or n < 2 * m:
+        forms.append(InVariables(P, A))
+    offers = [(cost, rank, form, kind) for rank, form in enumerate(forms) for cost, kind in _offers(form, entries)]
+    least_pairs = min(gram.pair_count(lengths(form.C)) + form.B.nnz for form in forms)
+    offers = [offer for offer in offers if offer[0] < 20 * (SPARSE_ENTRY_COST * entries + SPARSE_PAIR_COST * least_pairs)]
+    if not offers:
+        return Whole(P, A, context)
+    cost, _, form, kind = min(offers, key=lambda offer: offer[:2])
+    if kind is not gram.SparseGram and cost > SPARSE_ENTRY_COST * entries * 3 and least_pairs < 10 * entries:
+        whole = Whole(P, A, context)
+        if whole.ldl.analysis.flops * 1e-10 + SPARSE_ENTRY_COST * entries < cost:
+            return whole
+    form.gram = kind(form.B, form.C, context)
+    return form
+
+
+def _offers(form: InRows | InVariables, entries: int) -> list[tuple[float, Callable[..., gram.Gram]]]:
+    """The ways to factorise a condensed matrix that suit its pattern, each with its cost."""
+    order, pairs = form.C.shape[0], gram.pair_count(lengths(form.C)) + form.B.nnz / 2
+    offers: list[tuple[float, Callable[..., gram.Gram]]] = []
+    if order == 0:
+        return offers
+    if pairs >= FILLS_IN * order**2:
+        offers.append((gram.dense_cost(form.B, form.C), gram.DenseGram))
+    if order * (gram.band_width(form.B, form.C) + 1) <= pairs:
+        offers.append((gram.band_cost(form.B, form.C), gram.BandGram))
+    if not offers and pairs <= entries and 2 * order <= form.C.shape[1] + order:
+        offers.append((SPARSE_ENTRY_COST * pairs, gram.SparseGram))
+    return offers

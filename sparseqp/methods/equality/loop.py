@@ -1,0 +1,62 @@
+"""The loop that the equality methods share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sparseqp.arrays import Vector, largest
+from sparseqp.linalg.definite import Operator
+from sparseqp.linalg.refine import refinements
+from sparseqp.methods.face import block_scale
+from sparseqp.methods.newton import kkt_product
+from sparseqp.methods.rounding import accepts_rounded
+from sparseqp.methods.run import Run
+from sparseqp.model import Guess, Model, Point
+
+MARGIN = 1e-5  # refinement is cheap, so it goes on until the error is this share of the tolerance
+INCONSISTENT = 1e-13  # a relative residual that refinement cannot bring below this may mean that there is no solution
+PROOF_STEPS = 4  # each sharpens the direction of a proof by the ratio of the regularisation to the curvature
+
+
+def right_hand_side(model: Model) -> Vector:
+    return np.concatenate([-model.q, model.l])
+
+
+def refine(model: Model, run: Run, start: Guess | None, inverse: Operator, event: Callable[[], str] = lambda: "refinement") -> None:
+    n, rhs, no_bounds = model.n, right_hand_side(model), np.zeros(model.n)
+    scale = block_scale(n, rhs)
+    first = np.zeros(rhs.size) if start is None else np.concatenate(start.point[:2])
+    best, residual, correction = None, rhs, None
+    for solution, correction, error in refinements(lambda w: kkt_product(model, w), inverse, rhs, first, scale):  # noqa: B007
+        point, residual = Point(solution[:n], solution[n:], no_bounds), rhs - kkt_product(model, solution)
+        better = best is None or error < best[0]
+        best = (error, point) if better else best
+        errors = largest(residual[n:]), largest(residual[:n]), np.nan
+        sides = np.repeat(np.array([0, -1], dtype=np.int8), [n, model.m])
+        run.report(point, event(), model.objective(point.x), errors, sides, 1.0, better=better)
+        if largest(residual) <= MARGIN * run.tolerance * largest(rhs) and run.accepts(point):
+            return
+    if best is None or correction is None:
+        return
+    if largest(residual) > INCONSISTENT * largest(rhs) and _proves(model, run, inverse, correction):
+        return
+    accepts_rounded(model, run, best[1])
+
+
+def _proves(model: Model, run: Run, inverse: Operator, correction: Vector) -> bool:
+    """The corrections of an unsolvable system tend to its null space. Remove what lies outside it, and ask."""
+    n = model.n
+    parts: tuple[tuple[slice, Callable[[Vector], bool]], ...] = (
+        (slice(n, None), run.proves_infeasible),
+        (slice(0, n), run.proves_unbounded),
+    )
+    for part, proves in parts:
+        direction = np.zeros(correction.size)
+        direction[part] = correction[part]
+        for _ in range(PROOF_STEPS):
+            if proves(direction[part]):
+                return True
+            direction = direction - inverse(kkt_product(model, direction))
+    return False

@@ -1,0 +1,72 @@
+"""MINRES on the KKT system (Fantasia, section V), with a block-diagonal preconditioner.
+
+MINRES's own stopping test can pass while the true residual is large, so it is restarted on the true residual.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparseqp.arrays import Vector
+from sparseqp.errors import TooLargeError
+from sparseqp.linalg.definite import Definite, Operator
+from sparseqp.methods.equality import blocks
+from sparseqp.methods.equality.loop import refine
+from sparseqp.methods.run import Run
+from sparseqp.model import Guess, Model
+
+AFFORDABLE_FLOPS = 2000  # for each entry of P: a dearer factor gives way to P's diagonal
+INNER_REDUCTION = 1e-10
+INNER_LIMIT = 5000
+
+
+def _preconditioner(model: Model, hessian: Definite) -> tuple[Operator, Operator, Vector]:
+    """Inverses for the Hessian and the Schur complement, and the regularisation that they stand for."""
+    if hessian.form != "diagonal" and hessian.flops() <= AFFORDABLE_FLOPS * hessian.matrix.nnz:
+        inverse, shift = blocks.hessian_inverse(hessian)
+        rows, row_shift = blocks.commutator(model, hessian.matrix, shift)
+        return inverse, rows, np.concatenate([np.full(model.n, shift), -row_shift])
+    diagonal = np.maximum(hessian.matrix.diagonal(), 0.0)
+    shifts = np.where(diagonal > blocks.SINGULAR_SHIFT, 1e-12, blocks.SINGULAR_SHIFT)
+    weights = 1 / (diagonal + shifts)
+    try:
+        rows, row_shift = blocks.row_inverse(model, weights)
+    except TooLargeError:
+        sizes = model.A.power(2) @ weights
+        rows, row_shift = (lambda residual: residual / sizes), blocks.ROW_SHIFT * sizes
+    return (lambda residual: weights * residual), rows, np.concatenate([shifts, -row_shift])
+
+
+def _inverse(model: Model, counts: list[int]) -> Operator:
+    from scipy.sparse.linalg import LinearOperator, minres
+
+    n, A, At, context, shape = model.n, model.A, model.At, model.context, (model.n + model.m,) * 2
+    H, weight = blocks.semidefinite_hessian(model)
+    first, second, shifts = _preconditioner(model, Definite(H, context))
+
+    def product(w: Vector) -> Vector:
+        context.poll()
+        counts[0] += 1
+        return np.concatenate([H @ w[:n] + At @ w[n:], A @ w[:n]]) + shifts * w
+
+    matrix = LinearOperator(shape, product, dtype=np.float64)
+    preconditioner = LinearOperator(shape, lambda r: np.concatenate([first(r[:n]), second(r[n:])]), dtype=np.float64)
+
+    def solve_kkt(rhs: Vector) -> Vector:
+        size, latest = float(np.linalg.norm(rhs)) or 1.0, np.zeros(rhs.size)
+        try:
+            minres(matrix, rhs / size, M=preconditioner, rtol=INNER_REDUCTION, maxiter=INNER_LIMIT,
+                   callback=lambda w: np.copyto(latest, w))  # fmt: skip
+        except ValueError:  # a residual so small that its preconditioned norm rounds below zero
+            return size * latest
+        return size * latest
+
+    return blocks.augmented(model, weight, solve_kkt)
+
+
+def solve(model: Model, run: Run, start: Guess | None) -> None:
+    run.enter("minres")
+    products = model.matrices.keep("minres products", lambda: [0])
+    products[0] = 0
+    inverse = model.matrices.keep("minres", lambda: _inverse(model, products))
+    refine(model, run, start, inverse, lambda: f"restart after {products[0]} Krylov steps")

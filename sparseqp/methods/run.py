@@ -1,0 +1,204 @@
+"""What a method knows of the solve around it: where to report its steps, and whom to ask for a verdict."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from sparseqp.arrays import Sides, Vector, largest
+from sparseqp.certify import Judge, Measures
+from sparseqp.model import Guess, Model, Point
+from sparseqp.presolve.scale import Scaling
+from sparseqp.presolve.transform import Transform
+from sparseqp.result import Certificate, Iteration, Status
+from sparseqp.settings import Settings
+
+TIGHTEST = 1e-13  # methods aim no lower than this relative error by themselves; the judge may still ask for more
+
+
+class Halt(Exception):
+    """Unwinds a method when a limit is reached or the callback asks to stop."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class Progress:
+    """The limits and the record of one solve, shared by every method that takes part."""
+
+    def __init__(self, settings: Settings, started: float, show: Callable[[Iteration], None] | None = None) -> None:
+        self.settings, self.started, self.show = settings, started, show
+        self.history: list[Iteration] = []
+        self.method = settings.method
+        self.latest: Callable[[], Point] | None = None  # the point that a method would go on from, for the caller
+        self.held: Point | None = None  # the same point, in the terms of its method
+        self.sign, self.offset = 1, 0.0  # from the minimised objective to the one that the caller reads
+
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    def poll(self) -> None:
+        if self.settings.time_limit is not None and self.seconds() >= self.settings.time_limit:
+            raise Halt(Status.time_limit)
+
+
+class Goal:
+    """A problem to be answered, with the best point and any certificate that its judge has seen."""
+
+    def __init__(self, judge: Judge, max_gap: float | None = None) -> None:
+        self.judge, self.max_gap = judge, max_gap
+        self.best: tuple[Point, Measures] | None = None
+        self.feasible: tuple[Point, Measures] | None = None
+        self.certificate: Certificate | None = None
+        self.met = False
+
+    def offer(self, point: Point) -> bool:
+        """Whether the point is proven an answer. A later answer replaces an earlier one, and nothing else does."""
+        measures = self.judge.measure(*point)
+        passes = measures.status(self.max_gap) is not None
+        if passes or (not self.met and (self.best is None or measures.excess < self.best[1].excess)):
+            self.best = point, measures
+        if measures.primal_excess <= 1 and self.feasible is None:
+            self.feasible = point, measures
+        self.met |= passes
+        return passes
+
+    def consider(self, point: Point) -> None:
+        """Offer a point that no method has vouched for, unless it is not even finite."""
+        if largest(*point) < np.inf:
+            self.offer(point)
+
+    @property
+    def settled(self) -> bool:
+        return self.met or self.certificate is not None
+
+
+@dataclass(frozen=True)
+class Run:
+    """A method's view of the solve. `path` leads from the caller's problem to the method's model.
+
+    The goal's problem lies `depth` steps along that path. A side problem has no path to the caller at all.
+    """
+
+    progress: Progress
+    goal: Goal
+    tolerance: float  # the relative error, in its own terms, at which a method should ask for a verdict
+    path: tuple[Transform, ...] = ()
+    depth: int = 0
+    aside: bool = False
+
+    def through(self, transform: Transform) -> Run:
+        return replace(self, path=(*self.path, transform))
+
+    def subproblem(self, model: Model, tolerance: float, aside: bool = False) -> Run:
+        """A run with a goal of its own: `model`, at the end of this run's path unless it is `aside`."""
+        goal = Goal(Judge(model, tolerance, tolerance))
+        return replace(self, goal=goal, tolerance=tolerance, depth=len(self.path), aside=aside or self.aside)
+
+    def enter(self, method: str) -> None:
+        """Name the method that takes the next steps."""
+        if not self.aside:
+            self.progress.method = method
+
+    def _restore(self, point: Point, depth: int) -> Point:
+        for transform in reversed(self.path[depth:]):
+            point = transform.restore(point)
+        return point
+
+    def accepts(self, point: Point) -> bool:
+        """Whether `certify` passes this point."""
+        return self.goal.offer(self._restore(point, self.depth))
+
+    def within_gap(self, gap: float) -> bool:
+        """Whether a duality gap of the method's model would meet the caller's `max_gap`."""
+        return self.goal.max_gap is not None and gap * self._units()[0] <= self.goal.max_gap
+
+    def proves_infeasible(self, y: Vector) -> bool:
+        """Whether `certify` passes these row multipliers as a Farkas certificate."""
+        for transform in reversed(self.path[self.depth :]):
+            y = transform.restore_farkas(y)
+        return self._hold(self.goal.judge.farkas(y))
+
+    def proves_unbounded(self, direction: Vector) -> bool:
+        """Whether `certify` passes this direction as a ray. The solve still has to find a feasible point."""
+        for transform in reversed(self.path[self.depth :]):
+            direction = transform.restore_direction(direction)
+        return self._hold(self.goal.judge.ray(direction))
+
+    def _hold(self, certificate: Certificate | None) -> bool:
+        self.goal.certificate = certificate or self.goal.certificate
+        return certificate is not None
+
+    def _units(self) -> tuple[float, float]:
+        unit, offset = 1.0, self.progress.offset
+        for transform in self.path:
+            unit, offset = unit * transform.unit, offset + unit * transform.offset
+        return unit, offset
+
+    def hold(self, point: Point) -> None:
+        """Keep a point to return if the solve is cut short. The method must not change its arrays afterwards."""
+        if not self.aside:
+            self.progress.held, self.progress.latest = point, lambda: self._restore(point, 0)
+
+    @property
+    def held(self) -> Point | None:
+        return self.progress.held
+
+    def report(
+        self,
+        point: Point,
+        event: str,
+        objective: float,
+        errors: tuple[float, float, float] = (np.nan, np.nan, np.nan),
+        sides: Sides | None = None,
+        length: float = np.nan,
+        step: Vector | None = None,
+        better: bool = True,
+    ) -> None:
+        """Record an iteration, with its primal residual, dual residual and gap. Raises Halt when the solve must end."""
+        progress, (unit, offset) = self.progress, self._units()
+        if progress.settings.max_iter == len(progress.history):
+            raise Halt(Status.iteration_limit)
+        if better:
+            self.hold(point)
+        shown = np.nan if self.aside else progress.sign * (unit * objective + offset)
+        active = 0 if sides is None else int(np.count_nonzero(sides))
+        numbers = float(shown), float(errors[0]), float(errors[1]), float(unit * errors[2]), active, float(length)
+        record = Iteration(len(progress.history), progress.method, *numbers, event, progress.seconds())
+        progress.history.append(record)
+        if progress.show is not None:
+            progress.show(record)
+        callback = progress.settings.callback
+        if callback is not None and callback(self._in_full(record, point, sides, step)):
+            self.hold(point)
+            raise Halt(Status.stopped)
+        progress.poll()
+
+    def _in_full(self, record: Iteration, point: Point, sides: Sides | None, step: Vector | None) -> Iteration:
+        if self.aside:
+            return replace(record, x=None if self.progress.latest is None else self.progress.latest().x.copy())
+        sides = np.zeros(point.x.size + point.y.size, dtype=np.int8) if sides is None else sides
+        for transform in reversed(self.path):
+            sides = transform.restore_sides(sides)
+            step = None if step is None else transform.restore_direction(step)
+        x = self._restore(point, 0).x.copy()
+        bounds, rows = np.split(sides.copy(), [x.size])
+        return replace(record, x=x, active_rows=rows, active_bounds=bounds, step=None if step is None else step.copy())
+
+
+Method: TypeAlias = Callable[[Model, Run, Guess | None], None]
+"""Returns when the run has accepted a point or a certificate, or when the method can do no more."""
+
+
+def transformed(transform: Transform, method: Method, run: Run, start: Guess | None) -> None:
+    """Run a method on the inner model of a transform."""
+    method(transform.model, run.through(transform), None if start is None else transform.apply(start))
+
+
+def scaled(method: Method) -> Method:
+    """The same method, run on the equilibrated model."""
+    return lambda model, run, start: transformed(Scaling(model), method, run, start)

@@ -1,0 +1,129 @@
+"""The problem as the methods see it, and the points that they exchange."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from sparseqp.arrays import Sides, Sparse, Vector, largest
+from sparseqp.linalg.context import Context
+
+T = TypeVar("T")
+
+AT_LIMIT = 1e-13  # a row this near a limit, relative to its terms, is on it but for rounding
+
+
+class Point(NamedTuple):
+    """Variables and multipliers, with Px + q + A'y + z = 0 at a solution."""
+
+    x: Vector
+    y: Vector
+    z: Vector
+
+
+class Guess(NamedTuple):
+    """A start. `sides` is its working set, bounds first and then rows, if it came with one."""
+
+    point: Point
+    sides: Sides | None
+
+
+class Matrices:
+    """P (symmetric CSR) and A (CSC), with what has been derived from them. They outlive changes to the vectors."""
+
+    def __init__(self, P: Sparse, A: Sparse, context: Context, definite: bool = True) -> None:
+        self.P, self.A, self.context = P, A, context
+        self.definite = definite  # False when P is semidefinite only on the null space of the equalities
+        self._kept: dict[str, tuple[tuple[Any, ...], Any]] = {}
+
+    @cached_property
+    def At(self) -> Sparse:
+        return self.A.T
+
+    def like(self, P: Sparse, A: Sparse) -> Matrices:
+        return Matrices(P, A, self.context, self.definite)
+
+    def keep(self, name: str, make: Callable[[], T], *key: Any) -> T:
+        """The value last kept under this name if the arrays in `key` are the same, or else a new one."""
+        if name in self._kept and all(map(np.array_equal, key, self._kept[name][0])):
+            value: T = self._kept[name][1]
+            return value
+        self._kept.pop(name, None)
+        value = make()
+        self._kept[name] = key, value
+        return value
+
+    def forget(self, name: str) -> None:
+        self._kept.pop(name, None)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A quadratic program. Its constraints are numbered bounds first, then rows."""
+
+    matrices: Matrices
+    q: Vector
+    l: Vector
+    u: Vector
+    lb: Vector
+    ub: Vector
+
+    @property
+    def P(self) -> Sparse:
+        return self.matrices.P
+
+    @property
+    def A(self) -> Sparse:
+        return self.matrices.A
+
+    @property
+    def At(self) -> Sparse:
+        return self.matrices.At
+
+    @property
+    def context(self) -> Context:
+        return self.matrices.context
+
+    @property
+    def n(self) -> int:
+        return self.q.size
+
+    @property
+    def m(self) -> int:
+        return self.l.size
+
+    @cached_property
+    def lower(self) -> Vector:
+        return np.concatenate([self.lb, self.l])
+
+    @cached_property
+    def upper(self) -> Vector:
+        return np.concatenate([self.ub, self.u])
+
+    def values(self, x: Vector) -> Vector:
+        """What the limits apply to: x, then Ax."""
+        return np.concatenate([x, self.A @ x])
+
+    def objective(self, x: Vector) -> float:
+        return float(x @ (0.5 * (self.P @ x) + self.q))
+
+    def origin(self) -> Point:
+        """The point within the bounds that is nearest zero, without multipliers."""
+        return Point(np.clip(0.0, self.lb, self.ub), np.zeros(self.m), np.zeros(self.n))
+
+    def sides(self, point: Point) -> Sides:
+        """The limits that a point has reached, or whose multipliers outweigh its distance from them."""
+        values, force = self.values(point.x), np.concatenate([point.z, point.y])
+        rounding = np.zeros(values.size)
+        if self.m:
+            rounding[self.n :] = AT_LIMIT * (abs(self.A) @ np.abs(point.x)) + 1e-3 * AT_LIMIT * largest(values[self.n :])
+        at_lower = values - self.lower <= np.maximum(-force, rounding)
+        at_upper = self.upper - values <= np.maximum(force, rounding)
+        sides = at_upper.astype(np.int8) - at_lower
+        both = (at_lower & at_upper) | (self.lower == self.upper)
+        sides[both] = np.where(force[both] > 0, 1, -1)
+        return sides

@@ -1,0 +1,86 @@
+"""What every change of a model offers, and the simplest one: dropping variables and rows."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from sparseqp.arrays import Indices, Sides, Vector
+from sparseqp.linalg.matrices import submatrix
+from sparseqp.model import Guess, Model, Point
+
+
+class Transform(Protocol):
+    """Leads from an outer model to `model`, and back. An outer objective is `unit` times the inner plus `offset`."""
+
+    model: Model
+    unit: float
+    offset: float
+
+    def apply(self, guess: Guess) -> Guess: ...
+
+    def restore(self, point: Point) -> Point: ...
+
+    def restore_sides(self, sides: Sides) -> Sides: ...
+
+    def restore_direction(self, direction: Vector) -> Vector: ...
+
+    def restore_farkas(self, y: Vector) -> Vector: ...
+
+
+def spread(values: np.ndarray, at: Indices, size: int) -> np.ndarray:
+    """A vector that holds `values` at the given places, and zero elsewhere."""
+    full = np.zeros(size, dtype=values.dtype)
+    full[at] = values
+    return full
+
+
+class Restriction:
+    """Keeps some variables and rows. The other variables stay at their values in `x`; the other rows are ignored."""
+
+    unit = 1.0
+
+    def __init__(self, outer: Model, variables: Indices, rows: Indices, x: Vector) -> None:
+        self.outer, self.variables, self.rows = outer, variables, rows
+        self._held = x.copy()
+        self._held[variables] = 0.0
+        matrices = outer.matrices.keep(
+            "restriction",
+            lambda: outer.matrices.like(submatrix(outer.P, variables, variables), submatrix(outer.A, rows, variables)),
+            variables,
+            rows,
+        )
+        q, l, u, self.offset = outer.q, outer.l, outer.u, 0.0
+        if self._held.any():
+            pull, shift = outer.P @ self._held, outer.A @ self._held
+            q, l, u, self.offset = q + pull, l - shift, u - shift, float(self._held @ (0.5 * pull + q))
+        self.model = Model(matrices, q[variables], l[rows], u[rows], outer.lb[variables], outer.ub[variables])
+
+    @property
+    def _constraints(self) -> Indices:
+        return np.concatenate([self.variables, self.outer.n + self.rows])
+
+    def apply(self, guess: Guess) -> Guess:
+        (x, y, z), sides = guess
+        point = Point(x[self.variables], y[self.rows], z[self.variables])
+        return Guess(point, None if sides is None else sides[self._constraints])
+
+    def restore(self, point: Point) -> Point:
+        outer, x, y = self.outer, self._held.copy(), self.restore_farkas(point.y)
+        x[self.variables] = point.x
+        z = np.empty(outer.n) if self.variables.size == outer.n else -(outer.P @ x + outer.q + outer.At @ y)
+        z[self.variables] = point.z
+        return Point(x, y, z)
+
+    def restore_sides(self, sides: Sides) -> Sides:
+        full = np.zeros(self.outer.n + self.outer.m, dtype=np.int8)
+        full[: self.outer.n] = np.where(self._held == self.outer.lb, -1, 1)
+        full[self._constraints] = sides
+        return full
+
+    def restore_direction(self, direction: Vector) -> Vector:
+        return spread(direction, self.variables, self.outer.n)
+
+    def restore_farkas(self, y: Vector) -> Vector:
+        return spread(y, self.rows, self.outer.m)

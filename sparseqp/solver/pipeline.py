@@ -1,0 +1,125 @@
+"""One solve, from a validated problem to a result: presolve, check convexity, run the method, undo, certify."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparseqp.certify import Judge, verdict
+from sparseqp.linalg.matrices import without_zeros
+from sparseqp.linalg.context import Context
+from sparseqp.methods.diagnose import find_feasible
+from sparseqp.methods.run import TIGHTEST, Goal, Halt, Progress, Run, scaled
+from sparseqp.model import Guess, Matrices, Model, Point
+from sparseqp.presolve.reduce import Reduction
+from sparseqp.problem import Problem
+from sparseqp.result import Result, Status
+from sparseqp.solver import choose, convexity
+
+
+def matrices_of(problem: Problem, context: Context) -> Matrices:
+    return Matrices(without_zeros(problem.P).T, without_zeros(problem.A), context)
+
+
+def model_of(problem: Problem, matrices: Matrices) -> Model:
+    return Model(matrices, problem.q, problem.l, problem.u, problem.lb, problem.ub)
+
+
+class Attempt:
+    """The state of one solve. It has a best point at every moment, so it can be interrupted."""
+
+    def __init__(self, problem: Problem, matrices: Matrices, progress: Progress, start: Guess | None) -> None:
+        self.problem, self.progress, self.start = problem, progress, start
+        self.model, settings = model_of(problem, matrices), progress.settings
+        self.goal = Goal(Judge(problem, settings.eps_abs, settings.eps_rel), settings.max_gap)
+        self._run = Run(progress, self.goal, max(settings.eps_abs, settings.eps_rel, TIGHTEST))
+        progress.sign, progress.offset = problem.objective_sign, problem.offset
+
+    def run(self) -> Status:
+        """Solve. Returns the status that applies if nothing was proven."""
+        try:
+            self._presolve_and_solve()
+        except Halt as halt:
+            return halt.status
+        return Status.stalled
+
+    def restart(self, matrices: Matrices) -> None:
+        """Prepare to run again from the best point, on fresh matrices."""
+        if self.progress.latest is not None:
+            self.start = Guess(self.best_point(), None)
+        self.model = model_of(self.problem, matrices)
+
+    def _presolve_and_solve(self) -> None:
+        reduction, name = Reduction(self.model), self.progress.settings.method
+        model, run = reduction.model, self._run.through(reduction)
+        self._check_convexity(model)
+        choose.require_fit(name, model)
+        run.enter(choose.pick(model) if name == "auto" else name)
+        if reduction.conflict is not None and self._run.proves_infeasible(reduction.conflict):
+            return
+        if model.n == 0:
+            run.accepts(model.origin())
+            return
+        self.progress.poll()
+        choose.METHODS[name](model, run, None if self.start is None else reduction.apply(self.start))
+        certificate = self.goal.certificate
+        if certificate is not None and certificate.x.any():
+            self._find_feasible_point(model, run)
+
+    def _check_convexity(self, model: Model) -> None:
+        settings, matrices = self.progress.settings, model.matrices
+        if not settings.check_convexity or model.n == 0:
+            return
+        exactly = (choose.pick(model) if settings.method == "auto" else settings.method) not in ("projection", "minres")
+        matrices.definite = matrices.keep(
+            "convexity", lambda: convexity.is_semidefinite(model.P, model.context, exactly), exactly
+        )
+        if not matrices.definite:
+            convexity.require_convex_on_equalities(model)
+
+    def _find_feasible_point(self, model: Model, run: Run) -> None:
+        """A ray proves unboundedness only together with a feasible point."""
+        run.accepts(model.origin())
+        if self.goal.feasible is None:
+            scaled(lambda inner, inner_run, _: find_feasible(inner, inner_run))(model, run, None)
+
+    def best_point(self) -> Point:
+        goal, latest = self.goal, self.progress.latest
+        if not goal.settled and latest is not None:
+            goal.consider(latest())
+        if goal.certificate is not None and goal.feasible is not None:
+            return goal.feasible[0]
+        if goal.best is None:
+            goal.consider(self.model.origin() if self.start is None else self.start.point)
+        assert goal.best is not None
+        return goal.best[0]
+
+    def result(self, unproven: Status) -> Result:
+        goal, progress, model = self.goal, self.progress, self.model
+        point = self.best_point()
+        measures = goal.best[1] if goal.best is not None and goal.best[0] is point else goal.judge.measure(*point)
+        found = verdict(self.problem, goal.judge, measures, goal.certificate, goal.max_gap)
+        status = found.status or unproven
+        # Away from a solution the multipliers say nothing about which limits are met.
+        trusted = point if status == Status.optimal else replace_multipliers(point)
+        bounds, rows = np.split(model.sides(trusted), [model.n])
+        return Result(
+            status,
+            *(part + 0.0 for part in point),
+            found.objective,
+            found.primal_residual,
+            found.dual_residual,
+            found.duality_gap,
+            rows,
+            bounds,
+            goal.certificate if status in (Status.infeasible, Status.unbounded) else None,
+            progress.method,
+            model.context.backend.used,
+            len(progress.history),
+            model.context.factorisations,
+            progress.seconds(),
+            tuple(progress.history),
+        )
+
+
+def replace_multipliers(point: Point) -> Point:
+    return Point(point.x, 1e-300 * np.sign(point.y), 1e-300 * np.sign(point.z))
