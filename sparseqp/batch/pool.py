@@ -1,0 +1,94 @@
+"""Workers on this machine, and the loop that keeps any pool fed without queueing every problem at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from queue import SimpleQueue
+from typing import Any, Protocol, TypeVar
+
+from sparseqp.batch.source import Source
+from sparseqp.batch.worker import Worker
+from sparseqp.result import Result
+
+__all__ = ["LocalPool", "Pool", "outcomes"]
+
+QUEUED_PER_WORKER = 2  # one being solved and one waiting, so that a worker never idles while its result is stored
+
+Item = TypeVar("Item")
+
+
+class Pool(Protocol):
+    """Somewhere to solve problems."""
+
+    def submit(self, source: Source, settings: dict[str, Any]) -> Future[Result]: ...
+
+    def capacity(self) -> int:
+        """How many problems to have submitted at once."""
+
+    def close(self) -> None: ...
+
+
+class LocalPool:
+    """One worker process for each environment."""
+
+    def __init__(self, environments: list[dict[str, str]]) -> None:
+        self._workers = [Worker(environment) for environment in environments]
+        self._threads = ThreadPoolExecutor(len(self._workers))
+        self._idle: SimpleQueue[Worker] = SimpleQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+
+    def submit(self, source: Source, settings: dict[str, Any]) -> Future[Result]:
+        return self._threads.submit(self._solve, source, settings)
+
+    def capacity(self) -> int:
+        return QUEUED_PER_WORKER * len(self._workers)
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.interrupt()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.close()
+
+    def _solve(self, source: Source, settings: dict[str, Any]) -> Result:
+        worker = self._idle.get()
+        try:
+            return worker.solve(source, settings)
+        finally:
+            self._idle.put(worker)
+
+
+def outcomes(
+    items: Iterable[Item], submit: Callable[[Item], Future[Result]], capacity: Callable[[], int]
+) -> Generator[tuple[Item, Result | Exception], None, None]:
+    """Each item with its result or its error, as they finish. Items are drawn only as there is room for them."""
+    running: dict[Future[Result], Item] = {}
+    finished: SimpleQueue[Future[Result]] = SimpleQueue()
+
+    def collect() -> tuple[Item, Result | Exception]:
+        future = finished.get()
+        try:
+            return running[future], future.result()
+        except Exception as error:
+            return running[future], error
+        finally:
+            del running[future]
+
+    try:
+        for item in items:
+            try:
+                future = submit(item)
+            except Exception as error:
+                yield item, error
+                continue
+            running[future] = item
+            future.add_done_callback(finished.put)
+            while len(running) >= capacity() or not finished.empty():
+                yield collect()
+        while running:
+            yield collect()
+    finally:
+        for future in running:
+            future.cancel()

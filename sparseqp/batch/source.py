@@ -1,0 +1,52 @@
+"""The forms in which a problem reaches the process that solves it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TypeAlias
+
+import sparseqp
+from sparseqp.errors import InputError
+from sparseqp.io.text import printable
+from sparseqp.problem import Problem
+
+__all__ = ["Parcel", "Source", "load"]
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A problem file's bytes, for a machine that cannot see the file."""
+
+    path: str
+    name: str
+    contents: bytes
+
+    @classmethod
+    def of(cls, path: Path) -> Parcel:
+        return cls(str(path), path.name, path.read_bytes())
+
+    def read(self) -> Problem:
+        with TemporaryDirectory() as folder:
+            copy = Path(folder, self.name)  # the name tells the format
+            copy.write_bytes(self.contents)
+            try:
+                return sparseqp.read(copy)
+            except InputError as error:
+                raise InputError(str(error).replace(printable(str(copy)), printable(self.path))) from None
+
+
+Source: TypeAlias = Problem | Parcel | str | os.PathLike[str]
+
+
+def load(source: Source) -> Problem:
+    """The problem itself, read from its file if need be."""
+    if isinstance(source, Problem):
+        return source
+    if isinstance(source, Parcel):
+        return source.read()
+    if isinstance(source, str | os.PathLike):
+        return sparseqp.read(source)
+    raise InputError(f"each problem must be a sparseqp.Problem or a file's name, not {type(source).__name__}")
