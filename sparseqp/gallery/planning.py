@@ -61,7 +61,7 @@ def network_flow(nodes: int = 30_000, neighbours: int = 5, *, seed: int = 0) -> 
     return Problem(P, lengths.ravel(), A, supply, supply, 0, capacity, name=f"network_flow-{nodes}-{neighbours}")
 
 
-def traffic(side: int = 60, trips: int = 3000, routes: int = 5, *, seed: int = 0) -> Problem:
+def traffic(side: int = 50, trips: int = 1500, routes: int = 5, *, seed: int = 0) -> Problem:
     """Wardrop equilibrium on a square grid of two-way streets whose delay is linear in their flow.
 
     Each trip (an origin and a destination) splits its demand among `routes` direct routes, some perhaps alike.
