@@ -6,7 +6,9 @@ import codecs
 import gzip
 import io
 import os
+import re
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from sparseqp.errors import InputError
@@ -23,6 +25,11 @@ _MARKS = {  # the longer marks first: UTF-32's begins with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TEXT = {b"PK\x03\x04": "a zip archive", b"\xfd7zXZ": "compressed with xz", b"BZh91AY": "compressed with bzip2"}
+_DECLARED = re.compile(rb"\* *ENCODING=((?:iso|cp|windows|gb|big5|euc|shift|koi)[\w-]{0,12})", re.IGNORECASE)  # CPLEX's
+# Windows-1252 extends Latin-1. The keys are the bytes that are not UTF-8, as "surrogateescape" leaves them.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+# Western accents come one or two at a time; more in a row suggest another script.
+_NOT_WESTERN = re.compile("[\udc80-\udcff][^\0-\x7f]{2}")
 SNIFFED_BYTES = 64  # an MPS file opens with ASCII, so this much shows the zero bytes of unmarked UTF-16
 
 
@@ -44,26 +51,34 @@ def contents(path: Path) -> bytes:
     return b"".join(chunks)
 
 
-def as_utf8(data: bytes) -> bytes:
-    """The same text in UTF-8. What is neither marked nor valid UTF-8 is Windows-1252, or else Latin-1."""
+def as_utf8(data: bytes) -> tuple[bytes, int | None]:
+    """The same text in UTF-8, and the first line, if any, whose letters rest on a doubtful guess."""
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"the file is {kind}; unpack it first")
+    if data.isascii() and b"\0" not in data[:SNIFFED_BYTES]:
+        return data, None
+    text, doubtful = _decode(data)
+    return text.replace("\N{NO-BREAK SPACE}", " ").encode(), doubtful
+
+
+def _decode(data: bytes) -> tuple[str, int | None]:
+    """Marked UTF-16 or UTF-32, else UTF-8, else the code page that line 1 declares, else Windows-1252."""
     if wide := _wide_encoding(data):
         try:
-            return data.decode(wide).encode()
+            return data.decode(wide), None
         except UnicodeDecodeError as error:
             line = data[: error.start].decode(wide, "replace").count("\n") + 1
             raise LineError(line, f"the {wide.upper()} text is damaged or cut off") from None
-    data = data.removeprefix(codecs.BOM_UTF8)
-    if data.isascii():
-        return data
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding).encode()
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1").encode()
+    with suppress(UnicodeDecodeError):
+        return data.decode(), None
+    if declared := _DECLARED.match(data):
+        with suppress(LookupError, UnicodeDecodeError):
+            return data.decode(declared[1].decode()), None
+    # Byte by byte, so that one stray byte does not garble the UTF-8 around it.
+    text = data.decode(errors="surrogateescape")
+    run = _NOT_WESTERN.search(text)
+    return text.translate(_WESTERN), text.count("\n", 0, run.start()) + 1 if run else None
 
 
 def _wide_encoding(data: bytes) -> str | None:

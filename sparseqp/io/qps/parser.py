@@ -18,12 +18,17 @@ from sparseqp.problem import Problem
 __all__ = ["load"]
 
 MAX_FIELDS = 6  # one more than any line has, so that an endless line is not split to its end
-_DOS_END = "\x1a"
+_PADDING = "\x1a\0"  # what old systems put after the last line
 
 
 def load(path: Path) -> tuple[Problem, list[str]]:
     """The problem in a file, and a warning for each reading that other solvers might not share."""
-    model = _parse_either_layout(source.as_utf8(source.contents(path)))
+    text, garbled = source.as_utf8(source.contents(path))
+    if not text or text.isspace():
+        raise LineError(1, "the file is empty")
+    model = _parse_either_layout(text)
+    if garbled:
+        model.doubt("the text is not UTF-8 and is read as Windows-1252; if names look wrong, save as UTF-8", garbled)
     return assemble(model), model.warnings()
 
 
@@ -67,7 +72,7 @@ def _parse(text: bytes, fixed: bool) -> Model:
 
 def _heading(line: str, fields: list[str], section: str) -> str | None:
     """The keyword, if the line is a heading. A row or a column may well be named like one."""
-    word = fields[0].upper().rstrip(_DOS_END)
+    word = fields[0].upper().rstrip(_PADDING)
     if word not in KEYWORDS:
         return None
     if len(fields) == 1:
