@@ -1,1 +1,5 @@
 """The sparseqp command."""
+
+from sparseqp.cli.program import main
+
+__all__ = ["main"]

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from sparseqp.errors import InputError
 
-__all__ = ["CHUNK_BYTES", "check_size"]
+__all__ = ["CHUNK_BYTES", "FREE_TEXT_BYTES", "check_size"]
 
 MAX_BYTES = 4 * 2**30  # some 10^8 entries as text, far beyond what can be factorised
 MAX_EXPANSION = 200  # problem files shrink some tenfold; a compression bomb shrinks a thousandfold
-FREE_BYTES = 64 * 2**20  # up to here any expansion is harmless, and a constant vector may well reach it
+FREE_BYTES = 64 * 2**20  # arrays up to this size may expand any amount: a constant vector does, and costs little
+FREE_TEXT_BYTES = 2**20  # text is far slower to read, and never that regular
 CHUNK_BYTES = 2**20  # how much is unpacked between two checks
 
 
-def check_size(unpacked: int, packed: int) -> None:
+def check_size(unpacked: int, packed: int, free: int = FREE_BYTES) -> None:
     """Refuse contents that are too large, in themselves or for the bytes that they were unpacked from."""
     if unpacked > MAX_BYTES:
         raise InputError(f"the contents are larger than the limit of {MAX_BYTES / 2**30:g} GiB")
-    if unpacked > max(FREE_BYTES, MAX_EXPANSION * packed):
+    if unpacked > max(free, MAX_EXPANSION * packed):
         raise InputError(
             f"the contents expand more than {MAX_EXPANSION} times, like a compression bomb; "
             "if the file is genuine, store it uncompressed"

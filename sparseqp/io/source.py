@@ -13,7 +13,7 @@ from pathlib import Path
 
 from sparseqp.errors import InputError
 from sparseqp.io.errors import LineError
-from sparseqp.io.limits import CHUNK_BYTES, check_size
+from sparseqp.io.limits import CHUNK_BYTES, FREE_TEXT_BYTES, check_size
 
 __all__ = ["as_utf8", "contents", "lines"]
 
@@ -45,7 +45,7 @@ def contents(path: Path) -> bytes:
             while chunk := stream.read(CHUNK_BYTES):
                 chunks.append(chunk)
                 size += len(chunk)
-                check_size(size, file.tell() if packed and file.seekable() else size)
+                check_size(size, file.tell() if packed and file.seekable() else size, FREE_TEXT_BYTES)
         except (EOFError, gzip.BadGzipFile, zlib.error) as error:
             raise InputError(f"the gzip data are damaged or cut off: {error}") from None
     return b"".join(chunks)

@@ -218,13 +218,13 @@ def test_a_file_cut_off_anywhere_says_so(fixtures, read_bytes, name):
 
 
 def test_a_compression_bomb_is_refused_before_it_is_unpacked(read_bytes):
-    bomb = gzip.compress(bytes(2**24)) * 200
+    bomb = gzip.compress(b"\n" * 2**24) * 200
     tracemalloc.start()
     with pytest.raises(InputError, match="compression bomb"):
         read_bytes(bomb, "model.qps.gz")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2 * limits.FREE_BYTES
+    assert peak < limits.FREE_BYTES
 
 
 def test_a_file_beyond_the_size_limit_is_refused(read_bytes, monkeypatch):

@@ -1,0 +1,80 @@
+"""sparseqp info FILE"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sparseqp.arrays import Vector
+from sparseqp.cli import exits, outputs, report
+from sparseqp.io import read
+from sparseqp.problem import Problem
+
+__all__ = ["add_arguments", "run"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="QPS or MPS (gzipped or not), .mat or .npz")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--plot", type=Path, metavar="PATH", help="draw the sparsity pattern (.png, .svg, .pdf)")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.plot:
+        outputs.check_plot(args.plot)
+    problem = read(args.file)
+    facts = _facts(problem)
+    print(report.as_json(facts) if args.json else _table(facts))
+    if args.plot:
+        outputs.write_plot(args.plot, problem)
+    return exits.SUCCESS
+
+
+def _facts(problem: Problem) -> dict[str, Any]:
+    from sparseqp.solver import describe  # here, so that --help need not load the solver
+
+    description = describe(problem)
+    return {
+        "name": problem.name,
+        "sense": "maximise" if problem.objective_sign < 0 else "minimise",
+        "variables": problem.q.size,
+        "variable_kinds": _kinds(problem.lb, problem.ub, "fixed"),
+        "rows": problem.l.size,
+        "row_kinds": _kinds(problem.l, problem.u, "equality"),
+        "nonzeros_P": problem.P.count_nonzero(),
+        "nonzeros_A": problem.A.count_nonzero(),
+        "presolved_variables": description.variables,
+        "presolved_rows": description.rows,
+        "structure": description.structure,
+        "method": description.method,
+    }
+
+
+def _kinds(lower: Vector, upper: Vector, equal: str) -> dict[str, int]:
+    finite, same = np.isfinite(lower).astype(int) + np.isfinite(upper), lower == upper
+    kinds = {equal: same, "two-sided": (finite == 2) & ~same, "one-sided": finite == 1, "free": finite == 0}
+    return {kind: int(chosen.sum()) for kind, chosen in kinds.items()}
+
+
+def _counted(total: int, kinds: dict[str, int]) -> str:
+    parts = ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
+    return f"{total:,} ({parts})" if total else "0"
+
+
+def _table(facts: dict[str, Any]) -> str:
+    n, m = facts["presolved_variables"], facts["presolved_rows"]
+    return report.table(
+        {
+            "problem": facts["name"] or "(no name)",
+            "sense": facts["sense"],
+            "variables": _counted(facts["variables"], facts["variable_kinds"]),
+            "rows": _counted(facts["rows"], facts["row_kinds"]),
+            "nonzeros": f"{facts['nonzeros_P']:,} in P, {facts['nonzeros_A']:,} in A",
+            "after presolve": report.sizes(n, m),
+            "structure": facts["structure"],
+            "method": facts["method"],
+        }
+    )

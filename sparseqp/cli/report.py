@@ -1,0 +1,75 @@
+"""What the commands print: aligned lines for people, JSON for programs."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import TYPE_CHECKING, Any
+
+from sparseqp.io.text import printable
+from sparseqp.problem import Problem
+from sparseqp.result import Result
+
+if TYPE_CHECKING:
+    from sparseqp.solver import Conflict
+
+__all__ = ["as_json", "heading", "outcome", "sizes", "summary", "table"]
+
+LABEL_WIDTH = 17  # the longest label and two spaces, so that tables printed one after another line up
+
+
+def table(rows: dict[str, str]) -> str:
+    return "\n".join(f"{label:<{LABEL_WIDTH}}{printable(text)}" for label, text in rows.items())
+
+
+def sizes(n: int, m: int) -> str:
+    return f"{n:,} variable{'s' * (n != 1)}, {m:,} row{'s' * (m != 1)}"
+
+
+def heading(problem: Problem) -> str:
+    m, n = problem.A.shape
+    name = f"{problem.name}: " if problem.name else ""
+    return table({"problem": name + sizes(n, m)})
+
+
+def outcome(problem: Problem, result: Result) -> str:
+    return table(
+        {
+            "status": str(result.status),
+            "objective": f"{result.objective:.10g}{' (maximised)' if problem.objective_sign < 0 else ''}",
+            "primal residual": f"{result.primal_residual:.1e}",
+            "dual residual": f"{result.dual_residual:.1e}",
+            "duality gap": f"{result.duality_gap:.1e}",
+            "method": result.method,
+            "iterations": f"{result.iterations:,}",
+            "time": f"{result.seconds:.3f} s",
+        }
+    )
+
+
+def summary(problem: Problem, result: Result, conflict: Conflict | None) -> dict[str, Any]:
+    fields = ("objective", "primal_residual", "dual_residual", "duality_gap", "method", "backend")
+    record = {
+        "name": problem.name,
+        "sense": "maximise" if problem.objective_sign < 0 else "minimise",
+        "status": str(result.status),
+        **{field: getattr(result, field) for field in (*fields, "iterations", "factorisations", "seconds")},
+    }
+    if conflict is not None:
+        members = [member._asdict() for member in conflict.members]
+        record["conflict"] = {"irreducible": conflict.irreducible, "members": members}
+    return record
+
+
+def as_json(record: dict[str, Any]) -> str:
+    """Strict JSON, which has no infinity or NaN: those become null."""
+    return json.dumps(_plain(record), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value  # a NumPy scalar
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,76 @@
+"""sparseqp solve FILE"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import sparseqp
+from sparseqp.cli import exits, outputs, report
+from sparseqp.cli.options import add_settings, settings_from
+from sparseqp.io import read
+from sparseqp.io.text import printable
+from sparseqp.problem import Problem
+from sparseqp.result import Result, Status
+
+if TYPE_CHECKING:
+    from sparseqp.solver import Conflict
+
+__all__ = ["add_arguments", "add_reporting", "run", "solve_and_report"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="QPS or MPS (gzipped or not), .mat or .npz")
+    add_reporting(parser)
+    parser.add_argument(
+        "--irreducible", action="store_true", help="if infeasible, reduce the conflict to a minimal one"
+    )
+    add_settings(parser)
+
+
+def add_reporting(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--json", action="store_true", help="print the outcome as JSON")
+    add("--out", type=Path, metavar="PATH", help="write the solution with names (.csv, .json) or the result (.npz)")
+    add("--plot", type=Path, metavar="PATH", help="draw convergence, active set and sparsity (.png, .svg, .pdf)")
+
+
+def run(args: argparse.Namespace) -> int:
+    return solve_and_report(lambda: read(args.file), args)
+
+
+def solve_and_report(load: Callable[[], Problem], args: argparse.Namespace) -> int:
+    settings = settings_from(args)
+    if args.out:
+        outputs.check_solution(args.out, args.file)
+    if args.plot:
+        outputs.check_plot(args.plot)
+    problem = load()
+    if not args.json:
+        print(report.heading(problem), flush=True)
+    with redirect_stdout(sys.stderr if args.json else sys.stdout):  # the iteration table must not spoil the JSON
+        result = sparseqp.solve(problem, **settings)
+    if not args.json:
+        print(report.outcome(problem, result), flush=True)
+    conflict = _conflict(problem, result, args)
+    summary = report.summary(problem, result, conflict)
+    if args.json:
+        print(report.as_json(summary))
+    elif conflict is not None:
+        print("", *map(printable, str(conflict).split("\n")), sep="\n")
+    if args.out:
+        outputs.write_solution(args.out, problem, result, summary)
+    if args.plot:
+        outputs.write_plot(args.plot, problem, result)
+    return exits.for_status(result.status)
+
+
+def _conflict(problem: Problem, result: Result, args: argparse.Namespace) -> Conflict | None:
+    if result.status != Status.infeasible:
+        return None
+    left = None if args.time_limit is None else max(0.0, args.time_limit - result.seconds)
+    return sparseqp.explain(problem, result, irreducible=args.irreducible, time_limit=left)

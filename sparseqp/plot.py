@@ -1,0 +1,180 @@
+"""Pictures of a solve and of a problem. They need matplotlib: pip install 'sparseqp[plot]'.
+
+Each function returns a figure: a new one from pyplot, or the one passed as `figure`.
+"""
+
+from __future__ import annotations
+
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+
+from sparseqp.arrays import Sparse, Vector
+from sparseqp.io.text import printable
+from sparseqp.problem import Problem
+from sparseqp.result import Result
+
+try:
+    from matplotlib.axes import Axes
+    from matplotlib.colors import LinearSegmentedColormap, LogNorm
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+except ImportError as error:
+    raise ImportError("plots need matplotlib: pip install 'sparseqp[plot]'", name="matplotlib") from error
+
+__all__ = ["convergence", "overview", "sparsity"]
+
+CELLS = 250  # a pattern is counted on a grid no finer than the pixels that show it, so no entry vanishes
+MARKED_POINTS = 60  # beyond this, markers would merge into a thick line
+LABELLED_PHASES = 6  # beyond this, the methods' names would overlap
+TITLE_LENGTH = 40  # of a problem's name: what fits beside the outcome
+_ROW_SIZE = (10.0, 3.8)  # inches
+_MEASURES = {  # colours and markers that stay apart in grey and for the colour-blind
+    "primal_residual": ("#0072b2", "o"),
+    "dual_residual": ("#d55e00", "s"),
+    "duality_gap": ("#009e73", "^"),
+}
+
+
+def convergence(result: Result, figure: Figure | None = None) -> Figure:
+    """The errors and the size of the active set, by iteration."""
+    figure = _canvas(figure, rows=1)
+    _draw_history(result, *figure.subplots(1, 2))
+    figure.suptitle(_outcome(result))
+    return figure
+
+
+def sparsity(problem: Problem, figure: Figure | None = None) -> Figure:
+    """Where the entries of P and A are. In a large matrix, a darker cell holds more of them."""
+    figure = _canvas(figure, rows=1)
+    _draw_patterns(problem, *figure.subplots(1, 2))
+    figure.suptitle(_name(problem), parse_math=False)
+    return figure
+
+
+def overview(problem: Problem, result: Result, figure: Figure | None = None) -> Figure:
+    """`convergence` above `sparsity`."""
+    figure = _canvas(figure, rows=2)
+    top, bottom = figure.subplots(2, 2)
+    _draw_history(result, *top)
+    _draw_patterns(problem, *bottom)
+    figure.suptitle(": ".join(filter(None, (_name(problem), _outcome(result)))), parse_math=False)
+    return figure
+
+
+def _canvas(figure: Figure | None, rows: int) -> Figure:
+    if figure is None:
+        from matplotlib import pyplot  # it picks a window system, which a caller with a figure may not want
+
+        figure = pyplot.figure()
+    figure.set_size_inches(_ROW_SIZE[0], rows * _ROW_SIZE[1])
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def _name(problem: Problem) -> str:
+    return printable(problem.name[:TITLE_LENGTH])
+
+
+def _outcome(result: Result) -> str:
+    iterations = f"{result.iterations:,} iteration{'' if result.iterations == 1 else 's'}"
+    return f"{result.status}, objective {result.objective:.10g}, after {iterations}"
+
+
+def _column(result: Result, field: str) -> Vector:
+    return np.array([getattr(record, field) for record in result.history], dtype=float)
+
+
+def _draw_history(result: Result, errors: Axes, active: Axes) -> None:
+    errors.set_title("Convergence")
+    active.set_title("Active set")
+    if not result.history:
+        for axes in (errors, active):
+            _remark(axes, "no iterations")
+        return
+    steps = _column(result, "iteration")
+    if (np.diff(steps) <= 0).any():
+        steps = np.arange(1.0, steps.size + 1)
+    size = 4.0 if steps.size <= MARKED_POINTS else 0.0
+    _draw_errors(errors, result, steps, size)
+    counts = _column(result, "active")
+    active.plot(steps, counts, "o-", color="#333333", markersize=size)
+    active.set(ylabel="rows and bounds at a limit", ylim=(0, 1.08 * max(counts.max(), 1)))
+    _whole_numbers(active.yaxis)
+    for axes in (errors, active):
+        margin = max(0.5, 0.03 * (steps[-1] - steps[0]))
+        axes.set(xlabel="iteration", xlim=(steps[0] - margin, steps[-1] + margin))
+        axes.grid(color="#e8e8e8")
+        _whole_numbers(axes.xaxis)
+        _mark_phases(axes, result, steps, labelled=axes is active)
+
+
+def _draw_errors(axes: Axes, result: Result, steps: Vector, size: float) -> None:
+    """A logarithmic axis cannot show zero, so a measure that is always zero says so in the legend."""
+    curves = {field.replace("_", " "): (_column(result, field), *style) for field, style in _MEASURES.items()}
+    objectives = _column(result, "objective")
+    if np.isfinite(result.objective) and steps.size > 1:
+        curves["objective, from final"] = np.abs(objectives - result.objective), "#777777", "D"
+    shown = False
+    for label, (values, colour, marker) in curves.items():
+        drawn = np.isfinite(values) & (values > 0)
+        if drawn.any() or (values == 0).any():
+            text = label if drawn.any() else f"{label} = 0"
+            axes.plot(steps[drawn], values[drawn], color=colour, marker=marker, markersize=size, label=text)
+            shown |= bool(drawn.any())
+    if shown:
+        axes.set(yscale="log", ylabel="error")
+    else:
+        axes.set_yticks([])
+    if axes.lines:
+        axes.legend(fontsize="small")
+
+
+def _mark_phases(axes: Axes, result: Result, steps: Vector, labelled: bool) -> None:
+    """Show where one method handed over to another."""
+    methods = [record.method for record in result.history]
+    starts = np.cumsum([0, *(len(list(run)) for _, run in groupby(methods))])
+    if starts.size > LABELLED_PHASES + 1:
+        return
+    for start, end in pairwise(starts):
+        if start:
+            axes.axvline((steps[start - 1] + steps[start]) / 2, color="#999999", linestyle=":")
+        if labelled:
+            middle, place = (steps[start] + steps[end - 1]) / 2, axes.get_xaxis_transform()
+            style: dict[str, Any] = {"rotation": 90 if starts.size > 2 else 0, "ha": "center", "va": "bottom"}
+            axes.text(middle, 0.03, methods[start], transform=place, color="#555555", fontsize="small", **style)
+
+
+def _draw_patterns(problem: Problem, left: Axes, right: Axes) -> None:
+    _draw_pattern(left, "P", problem.P, "variable", "#0072b2")
+    _draw_pattern(right, "A", problem.A, "row", "#d55e00")
+
+
+def _draw_pattern(axes: Axes, letter: str, matrix: Sparse, row_label: str, colour: str) -> None:
+    (m, n), entries = matrix.shape, matrix.tocoo()
+    stored = entries.data != 0
+    axes.set_title(f"{letter}: {m:,} \N{MULTIPLICATION SIGN} {n:,}, nonzeros: {stored.sum():,}")
+    if not stored.any():
+        _remark(axes, "no entries" if m else "no rows")
+        return
+    height, width = min(m, CELLS), min(n, CELLS)
+    rows, columns = entries.row[stored].astype(np.int64), entries.col[stored].astype(np.int64)
+    counts = np.bincount(rows * height // m * width + columns * width // n, minlength=height * width)
+    shades = LinearSegmentedColormap.from_list(letter, [(colour, 0.45), (colour, 1.0)])
+    norm = LogNorm(1, counts.max()) if counts.max() > 1 else LogNorm(0.1, 1)
+    image, extent = np.ma.masked_equal(counts.reshape(height, width), 0), (-0.5, n - 0.5, m - 0.5, -0.5)
+    axes.imshow(image, shades, norm, aspect="equal" if m == n else "auto", interpolation="nearest", extent=extent)
+    axes.set(xlabel="variable", ylabel=row_label)
+    _whole_numbers(axes.xaxis, most=4)
+    _whole_numbers(axes.yaxis, most=4)
+
+
+def _whole_numbers(axis: Any, most: int = 6) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axis.set_major_formatter(StrMethodFormatter("{x:z,.0f}"))
+
+
+def _remark(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="#555555")
+    axes.set(xticks=[], yticks=[])
