@@ -1,0 +1,1 @@
+"""Benchmarks for airspeed velocity (asv). docs/benchmarking.md says how to run them."""
