@@ -1,0 +1,120 @@
+import os
+import sys
+import time
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from comparison import timing
+from comparison.adapters import ADAPTERS, WARM
+from comparison.instances import QP
+from comparison.records import DISTRIBUTIONS, Record
+from comparison.referee import Claim, judge
+from comparison.report import report
+from comparison.timing import COLD, Rules, time_resolve, time_solve
+
+import sparseqp
+from sparseqp import Problem, gallery
+
+PLANTED = gallery.kostina(12, 8, 3, 4)
+forking = pytest.mark.skipif(sys.platform != "linux", reason="the worker must inherit the patched adapter")
+
+
+def installed(solver):
+    if not find_spec(DISTRIBUTIONS.get(solver, solver.removesuffix("-cold"))):
+        pytest.skip(f"{solver} is not installed")
+
+
+def verdict(problem, claim, tol=1e-8, absolute=False):
+    return judge(QP.of(problem), claim, 0.0, tol, absolute).verdict
+
+
+def test_the_referee_accepts_only_a_right_answer():
+    problem, x, y, z, start = PLANTED
+    assert verdict(problem, Claim("optimal", x, y, z)) == "solved"
+    assert verdict(problem, Claim("optimal", x + 1e-10, y, z), absolute=True) == "inexact"
+    for wrong in [(start, y, z), (x, 0 * y, z), (x * np.nan, y, z)]:
+        assert verdict(problem, Claim("optimal", *wrong)) == "unconfirmed"
+
+
+def test_the_referee_checks_the_signs_of_multipliers():
+    claim = Claim("optimal", np.zeros(1), np.zeros(0), np.ones(1))
+    assert verdict(Problem([[1]], [-1], ub=0), claim) == "solved"
+    assert verdict(Problem([[1]], [-1], lb=0), claim) == "unconfirmed"
+
+
+def test_the_referee_checks_certificates():
+    farkas, ray = Claim("infeasible", None, np.ones(1), -np.ones(1)), Claim("unbounded", np.ones(1))
+    assert verdict(Problem(None, [1], [[1]], u=-1, lb=0), farkas) == "infeasible"
+    assert verdict(Problem(None, [1], [[1]], u=1, lb=0), farkas) == "unconfirmed"
+    assert verdict(Problem(None, [-1], lb=0), ray) == "unbounded"
+    assert verdict(Problem(None, [-1], ub=5), ray) == "unconfirmed"
+
+
+@pytest.mark.parametrize("solver", ADAPTERS)
+def test_each_adapter_passes_the_referee(solver):
+    installed(solver)
+    qp = QP.of(gallery.portfolio(80, 4))
+    assert judge(qp, ADAPTERS[solver](qp, 1e-8, 1e-8)(), 0.0, 1e-7, False).verdict == "solved"
+
+
+@pytest.mark.parametrize("solver", [*WARM, COLD])
+def test_resolving_follows_the_drift(solver):
+    installed(solver)
+    problem = gallery.nnls(30)
+    outcome = time_resolve(QP.of(problem), solver, Rules())
+    assert outcome.verdict == "solved"
+    assert 1e-6 < abs(outcome.objective / sparseqp.solve(problem).objective - 1) < 0.1
+
+
+@forking
+@pytest.mark.parametrize(
+    ("call", "expected"),
+    [(lambda: time.sleep(60), "time_limit"), (lambda: os._exit(1), "crashed"), (lambda: 1 / 0, "raised")],
+)
+def test_a_broken_solver_costs_one_result(monkeypatch, call, expected):
+    monkeypatch.setitem(ADAPTERS, "broken", lambda *arguments: call)
+    monkeypatch.setattr(timing, "GRACE", 0)
+    limit = 0.1 if expected == "time_limit" else 60
+    assert time_solve(QP.of(PLANTED.problem), "broken", Rules(limit=limit)).verdict == expected
+
+
+def test_the_report_shows_losses_and_ignores_unconfirmed_times():
+    runs = {
+        "won": [("solved", 1), ("solved", 8), ("unconfirmed", 0.1)],
+        "lost": [("solved", 4), ("solved", 3), ("solved", 2)],
+        "failed": [("stalled", 1), ("solved", 3), ("crashed", np.nan)],
+        "alone": [("solved", 1), ("time_limit", 9), ("time_limit", 9)],
+    }
+    records = [
+        Record(name, 5, 2, solver, 9, *outcome, 0, 0)
+        for name, outcomes in runs.items()
+        for solver, outcome in zip(("sparseqp", "piqp", "osqp"), outcomes, strict=True)
+    ]
+    text = report([], records)
+    assert "| won | 5 | 2 | **1** | 8 | unconfirmed | 8 |" in text
+    assert "| lost | 5 | 2 | 4 | 3 | **2** | 0.5 (loss) |" in text
+    assert "| failed (loss) |" in text and "| no peer passed |" in text
+    assert "wins 2 and loses 2. Over the 2 that both pass, the ratio's geometric mean is 2." in text
+
+
+def test_a_folder_is_solved_and_its_report_rebuilt(script, tmp_path):
+    (tmp_path / "files").mkdir()
+    sparseqp.write(PLANTED.problem, tmp_path / "files" / "planted.qps")
+    (tmp_path / "files" / "broken.qps").write_text("nonsense")
+    first = script("compare_peers.py", "files", "small", "--solvers", "sparseqp,piqp", "--csv", "run.csv")
+    assert "| sparseqp | 5 of 5 | 0 |" in first.stdout
+    assert "skipped broken.qps" in first.stderr
+    again = script("compare_peers.py", "--from-csv", "run.csv", "--table", "table.md", "--plot", "profile.png")
+    assert again.stdout == first.stdout == (tmp_path / "table.md").read_text(encoding="utf-8")
+    assert (tmp_path / "profile.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(["nowhere"], "is not a file, a folder or a suite"), (["small", "--resolve", "--solvers", "piqp"], "no solver")],
+)
+def test_a_mistake_gets_a_message(script, arguments, message):
+    done = script("compare_peers.py", *arguments)
+    assert done.returncode == 2
+    assert message in done.stderr
