@@ -1,0 +1,1 @@
+"""Bridges to modelling tools. Import `sparseqp.interfaces.cvxpy` or `sparseqp.interfaces.qpsolvers` by name."""

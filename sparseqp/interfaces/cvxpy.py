@@ -1,0 +1,188 @@
+"""sparseqp as a CVXPY solver: `problem.solve(solver=SparseQP())`."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+try:
+    import cvxpy.settings as keys
+    from cvxpy.error import SolverError
+    from cvxpy.reductions.solution import Solution, failure_solution
+    from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+    from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+except ModuleNotFoundError as missing:
+    raise ModuleNotFoundError(f"{missing}; install sparseqp with its extra, sparseqp[cvxpy]", name="cvxpy") from missing
+
+from sparseqp import __version__
+from sparseqp.arrays import Vector
+from sparseqp.certify import certify
+from sparseqp.errors import BackendError, NonConvexError, TooLargeError
+from sparseqp.interfaces.substitution import Substitution, same_matrix
+from sparseqp.problem import Problem
+from sparseqp.result import Result, Status
+from sparseqp.settings import Settings
+from sparseqp.solver import Solver, solve
+
+__all__ = ["SparseQP"]
+
+# A stalled solve counts as inaccurate if it meets this tolerance, the one CVXPY asks of OSQP, and else as an error.
+NEARLY = 1e-5
+STATUSES = {
+    Status.optimal: keys.OPTIMAL,
+    Status.suboptimal: keys.OPTIMAL_INACCURATE,
+    Status.infeasible: keys.INFEASIBLE,
+    Status.unbounded: keys.UNBOUNDED,
+    Status.time_limit: keys.USER_LIMIT,
+    Status.iteration_limit: keys.USER_LIMIT,
+    Status.stopped: keys.USER_LIMIT,
+    Status.stalled: keys.SOLVER_ERROR,
+}
+
+
+class SparseQP(QpSolver):
+    """A solver for CVXPY's `solver=` argument.
+
+    Settings go here or to `problem.solve`, except `method`, which CVXPY's `solve` keeps for itself.
+    Afterwards `problem.solver_stats.extra_stats` is sparseqp's `Result`.
+    """
+
+    BOUNDED_VARIABLES = True
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__()
+        Settings.from_keywords(settings)
+        self._settings = settings
+
+    # CVXPY keeps its compiled problem, and our warm start, only while the solver compares equal to the last one.
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._settings == other._settings
+
+    def __hash__(self) -> int:
+        return hash(self.name())
+
+    def name(self) -> str:
+        return "SPARSEQP"
+
+    def import_solver(self) -> None:
+        """Nothing is left to import: this class is part of the solver."""
+
+    def cite(self, data: Any) -> str:
+        return f"@misc{{sparseqp, title = {{sparseqp}}, note = {{Version {__version__}}}}}"
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> _Answer:
+        settings = {**self._settings, **solver_opts, **({"verbose": True} if verbose else {})}
+        settings.pop("use_quad_obj", None)  # CVXPY's own option
+        cache = {} if solver_cache is None else solver_cache
+        if not warm_start or self.name() not in cache:
+            cache[self.name()] = _Session()
+        try:
+            return cache[self.name()].solve(_problem(data), settings)
+        except (BackendError, NonConvexError, TooLargeError) as error:
+            del cache[self.name()]
+            raise SolverError(f"{self.name()}: {error}") from error
+
+    def invert(self, solution: _Answer, inverse_data: Any) -> Solution:
+        result, duals = solution.result, {}
+        stats = {keys.SOLVE_TIME: solution.seconds, keys.NUM_ITERS: result.iterations, keys.EXTRA_STATS: result}
+        if solution.y is not None:
+            rows = [*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]]
+            duals = get_dual_values(solution.y, extract_dual_value, rows)
+        if solution.status not in keys.SOLUTION_PRESENT:
+            return failure_solution(solution.status, stats, duals)
+        value = solution.objective + inverse_data[keys.OFFSET]
+        return Solution(solution.status, value, {inverse_data[self.VAR_ID]: solution.x}, duals, stats)
+
+
+class _Answer(NamedTuple):
+    """A result, with its status and vectors in CVXPY's terms. If it is infeasible, y is the proof."""
+
+    result: Result
+    status: str
+    x: Vector | None = None
+    y: Vector | None = None
+    objective: float = np.nan
+    seconds: float = np.nan
+
+
+class _Session:
+    """Successive solves of one CVXPY problem, each starting from the last."""
+
+    def __init__(self) -> None:
+        self._substitution: Substitution | None = None
+        self._solver: Solver | None = None
+        self._settings: dict[str, Any] = {}
+        self._last: Result | None = None
+
+    def solve(self, problem: Problem, settings: dict[str, Any]) -> _Answer:
+        began, checked = time.perf_counter(), Settings.from_keywords(settings)
+        if self._substitution is None or not self._substitution.fits(problem):
+            self._substitution = Substitution(problem)
+        substitution = self._substitution
+        result = self._solve(Problem(**substitution.matrices, **substitution.vectors(problem)), settings)
+        if result.certificate is not None:
+            proof = substitution.restore_proof(result.certificate.y) if result.status == Status.infeasible else None
+            return _Answer(result, STATUSES[result.status], y=proof, seconds=time.perf_counter() - began)
+        point = substitution.restore(problem, result.x, result.y, result.z)
+        if substitution.rows.size and _falls_short(problem, result.status, point, checked):
+            if checked.method == "projection":  # it cannot take the auxiliary rows, and the caller wants no other
+                result = replace(result, status=Status.stalled)
+            else:
+                result = _finish(problem, result, point[0], settings, time.perf_counter() - began)
+                point = result.x.copy(), result.y.copy(), result.z
+        verdict = certify(problem, *point, eps_abs=NEARLY, eps_rel=NEARLY)
+        status = keys.OPTIMAL_INACCURATE if result.status == Status.stalled and verdict else STATUSES[result.status]
+        return _Answer(result, status, *point[:2], verdict.objective, time.perf_counter() - began)
+
+    def _solve(self, problem: Problem, settings: dict[str, Any]) -> Result:
+        start = None
+        if self._solver is None or self._solver.problem.A.shape != problem.A.shape:
+            self._solver = Solver(problem, **settings)
+        elif settings != self._settings:
+            self._solver, start = Solver(problem, **settings), self._last
+        else:
+            self._solver.update(**_changes(self._solver.problem, problem))
+        self._settings, self._last = settings, None
+        result = self._solver.solve(start=start)
+        if result.certificate is None:
+            self._last = result
+        return result
+
+
+def _problem(data: dict[str, Any]) -> Problem:
+    b, g = data[keys.B], data[keys.G]
+    A = sp.vstack([data[keys.A], data[keys.F]], format="csc")
+    A.eliminate_zeros()
+    l, u = np.r_[b, np.full(g.size, -np.inf)], np.r_[b, g]
+    P = (data[keys.P] + data[keys.P].T) / 2  # CVXPY means x'Px as it stands, even if P is triangular
+    return Problem(P, data[keys.Q], A, l, u, data[keys.LOWER_BOUNDS], data[keys.UPPER_BOUNDS])
+
+
+def _changes(old: Problem, new: Problem) -> dict[str, Any]:
+    """Only what differs, so that the solver keeps its factors when the matrices stay."""
+    tests = dict.fromkeys(("P", "A"), same_matrix) | dict.fromkeys(("q", "l", "u", "lb", "ub"), np.array_equal)
+    return {name: getattr(new, name) for name in tests if not tests[name](getattr(old, name), getattr(new, name))}
+
+
+def _falls_short(problem: Problem, status: Status, point: tuple[Vector, Vector, Vector], settings: Settings) -> bool:
+    """Substituting squares the condition and changes the scale of the tolerances, so judge on CVXPY's own data."""
+    if status == Status.optimal:
+        return not certify(problem, *point, eps_abs=settings.eps_abs, eps_rel=settings.eps_rel)
+    return status == Status.stalled
+
+
+def _finish(problem: Problem, first: Result, x: Vector, settings: dict[str, Any], spent: float) -> Result:
+    """Solve with the auxiliary variables in place, from x and within what is left of the limits."""
+    left = {
+        name: max(settings[name] - used, 0)
+        for name, used in (("time_limit", spent), ("max_iter", first.iterations))
+        if settings.get(name) is not None
+    }
+    second = solve(problem, start=x, **settings | left)
+    return replace(second, iterations=first.iterations + second.iterations)

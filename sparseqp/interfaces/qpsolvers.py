@@ -1,0 +1,111 @@
+"""qpsolvers' calling convention: minimise 1/2 x'Px + q'x subject to Gx <= h, Ax = b and lb <= x <= ub.
+
+`solve_qp` needs nothing from qpsolvers. The other two functions import it when they are called.
+"""
+
+from __future__ import annotations
+
+import time
+import warnings
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparseqp import inputs
+from sparseqp.arrays import Sparse, Vector
+from sparseqp.errors import InputError
+from sparseqp.problem import Problem
+from sparseqp.result import Status
+from sparseqp.settings import Settings
+from sparseqp.solver import solve
+
+if TYPE_CHECKING:
+    import qpsolvers
+
+__all__ = ["register", "solve_problem", "solve_qp"]
+
+NAME = "sparseqp"
+FOUND = (Status.optimal, Status.suboptimal)  # the second arises only if the caller asks for it with max_gap
+
+
+def solve_qp(
+    P: Any,
+    q: Any,
+    G: Any = None,
+    h: Any = None,
+    A: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    solver: str | None = None,
+    initvals: Any = None,
+    verbose: bool = False,
+    **settings: Any,
+) -> Vector | None:
+    """The minimiser, or None if none was found. A stand-in for `qpsolvers.solve_qp`.
+
+    sparseqp does the solving whatever `solver` says. If it names another solver, options that sparseqp does not
+    share are dropped with a warning.
+
+    >>> solve_qp([[2.0]], [-4.0], G=[[1.0]], h=[1.0]).round(6)
+    array([1.])
+    """
+    problem, _ = _stacked(P, q, G, h, A, b, lb, ub)
+    result = solve(problem, start=initvals, verbose=verbose, **_own_settings(solver, settings))
+    return result.x.copy() if result.status in FOUND else None
+
+
+def solve_problem(
+    problem: qpsolvers.Problem, solver: str | None = None, initvals: Any = None, verbose: bool = False, **settings: Any
+) -> qpsolvers.Solution:
+    """A stand-in for `qpsolvers.solve_problem`. The solution's `extras` hold sparseqp's "status" and "result"."""
+    import qpsolvers
+
+    began = time.perf_counter()
+    stacked, equalities = _stacked(*problem.unpack())
+    built = time.perf_counter()
+    result = solve(stacked, start=initvals, verbose=verbose, **_own_settings(solver, settings))
+    solution = qpsolvers.Solution(problem, extras={"status": result.status, "result": result})
+    solution.build_time, solution.solve_time = built - began, time.perf_counter() - built
+    solution.found = result.status in FOUND
+    if result.certificate is None:
+        solution.obj, solution.x = result.objective, result.x.copy()
+        solution.y, solution.z = result.y[:equalities].copy(), np.maximum(result.y[equalities:], 0.0)
+        solution.z_box = np.empty(0) if problem.lb is None and problem.ub is None else result.z.copy()
+    return solution
+
+
+def register() -> None:
+    """Make `solver="sparseqp"` work in qpsolvers itself. It has no plug-in hook, so this edits its tables."""
+    from qpsolvers import solvers
+
+    solvers.solve_function[NAME] = solve_problem
+    for names in (solvers.available_solvers, solvers.dense_solvers, solvers.sparse_solvers):
+        if NAME not in names:
+            names.append(NAME)
+
+
+def _stacked(P: Any, q: Any, G: Any, h: Any, A: Any, b: Any, lb: Any, ub: Any) -> tuple[Problem, int]:
+    """The problem with the rows of A above those of G, and the number of the former."""
+    q = inputs.vector("q", q)
+    A, G = _rows("A", A, "b", b, q.size), _rows("G", G, "h", h, q.size)
+    b = inputs.vector("b", [] if b is None else b, A.shape[0])
+    below, h = inputs.limits("", None, "h", h, G.shape[0])
+    return Problem(P, q, sp.vstack([A, G], format="csc"), np.r_[b, below], np.r_[b, h], lb, ub), b.size
+
+
+def _rows(name: str, matrix: Any, side_name: str, side: Any, n: int) -> Sparse:
+    if (matrix is None) != (side is None):
+        raise InputError(f"{name} and {side_name} must be given together")
+    return inputs.matrix(name, matrix, n)
+
+
+def _own_settings(solver: str | None, options: dict[str, Any]) -> dict[str, Any]:
+    if solver in (None, NAME):
+        return options
+    foreign = options.keys() - {field.name for field in fields(Settings)}
+    if foreign:
+        warnings.warn(f"sparseqp ignores these options of {solver}: {', '.join(sorted(foreign))}", stacklevel=3)
+    return {name: value for name, value in options.items() if name not in foreign}
