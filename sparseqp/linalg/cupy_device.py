@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, ClassVar
@@ -62,6 +63,7 @@ class CupyDevice(Device):
 
     def release(self) -> None:
         """Return the memory that CuPy keeps for reuse."""
+        gc.collect()  # a dropped factor may be held in a reference cycle
         self.xp.get_default_memory_pool().free_all_blocks()
 
     def upload(self, array: np.ndarray) -> Resident:
