@@ -13,6 +13,7 @@ import os
 import re
 import stat
 import time
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -159,6 +160,8 @@ def _result_row(result: Result, name: str) -> Row:
 
 
 def _reason(error: Exception) -> str:
+    if isinstance(error, CancelledError):
+        return "the cluster dropped the task; its scheduler may have been lost"
     text = " ".join(str(error).split())
     if text and isinstance(error, SparseQPError):
         return text

@@ -7,6 +7,7 @@ standard input; for each it answers once when the problem is loaded, and once wi
 
 from __future__ import annotations
 
+import gc
 import os
 import pickle
 import signal
@@ -14,7 +15,8 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import IO, Any
@@ -22,6 +24,7 @@ from typing import IO, Any
 import sparseqp
 from sparseqp.batch.source import Source, load
 from sparseqp.errors import SparseQPError
+from sparseqp.io.text import printable
 from sparseqp.result import Result
 
 __all__ = ["Worker", "WorkerError"]
@@ -157,11 +160,19 @@ def _serve() -> None:
     """The worker's main loop."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever the solver prints must stay out of the replies
+    warnings.showwarning = _show_warning
     requests: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(os.fdopen(os.dup(0), "rb"), requests), daemon=True).start()
+    solve = sparseqp.solve  # imported now, so that it does not count against a time limit
+    gc.freeze()  # spares each collection below a walk through every module
     with suppress(BrokenPipeError):
         while True:
-            _send(replies, _answer(requests.get(), replies))
+            _send(replies, _answer(requests.get(), solve, replies))
+            gc.collect()  # Python collects by the count of objects, so a few huge factors in a cycle would pile up
+
+
+def _show_warning(message: Warning | str, *origin: object, **more: object) -> None:
+    print(f"sparseqp: warning: {printable(str(message))}", file=sys.stderr)
 
 
 def _listen(pipe: IO[bytes], requests: SimpleQueue[bytes]) -> None:
@@ -173,10 +184,10 @@ def _listen(pipe: IO[bytes], requests: SimpleQueue[bytes]) -> None:
         os._exit(1)
 
 
-def _answer(request: bytes, replies: IO[bytes]) -> bytes:
+def _answer(request: bytes, solve: Callable[..., Result], replies: IO[bytes]) -> bytes:
     try:
         source, settings = pickle.loads(request)
-        solve, problem = sparseqp.solve, load(source)  # neither the import nor the reading counts against the limit
+        problem = load(source)
         _send(replies, pickle.dumps(_LOADED))
         return pickle.dumps(solve(problem, **settings), pickle.HIGHEST_PROTOCOL)
     except Exception as error:

@@ -18,14 +18,13 @@ from sparseqp.batch.pool import LocalPool, Pool
 from sparseqp.batch.resources import environments
 from sparseqp.batch.run import Tally, solve_files
 from sparseqp.batch.summary import SUMMARY_NAME
+from sparseqp.cli import exits
 from sparseqp.cli.options import add_settings, settings_from
 from sparseqp.errors import InputError
 from sparseqp.io.text import printable
 from sparseqp.settings import Settings
 
 __all__ = ["add_arguments", "run"]
-
-INTERRUPTED = 130  # what a shell reports for a command ended by Ctrl-C
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     add("--shard", type=_shard, default="1/1", metavar="I/N", help="solve only every Nth input, from the Ith")
     add_settings(parser)
+    parser.epilog = "exit codes: 0 every problem has a proven answer, 1 some do not, 2 the run could not start"
 
 
 def run(args: argparse.Namespace) -> int:
@@ -46,11 +46,11 @@ def run(args: argparse.Namespace) -> int:
         with _stopping_on_sigterm(), closing(_pool(args, Settings(**settings).backend)) as pool:
             tally = solve_files(paths, args.out, pool, settings, args.shard)
     except KeyboardInterrupt:
-        print("Interrupted. Run the same command again to resume.", file=sys.stderr)
-        return INTERRUPTED
+        print("sparseqp: interrupted; run the same command again to resume", file=sys.stderr)
+        return exits.INTERRUPTED
     print(_report(tally))
     print(f"Summary: {printable(str(args.out / SUMMARY_NAME))}")
-    return 1 if tally.failed else 0
+    return exits.UNFINISHED if tally.failed else exits.SUCCESS
 
 
 def _pool(args: argparse.Namespace, backend: str) -> Pool:
@@ -60,7 +60,8 @@ def _pool(args: argparse.Namespace, backend: str) -> Pool:
         return ClusterPool(args.scheduler)
     pool = LocalPool(environments(args.workers, args.gpus, backend))
     if args.gpus and backend == "auto" and find_spec("cupy") is None:
-        print('warning: no GPU will be used without CuPy; pip install "sparseqp[cuda12]" or [cuda13]', file=sys.stderr)
+        advice = 'pip install "sparseqp[cuda12]" or "sparseqp[cuda13]"'
+        print(f"sparseqp: warning: no GPU will be used without CuPy; {advice}", file=sys.stderr)
     return pool
 
 
