@@ -1,4 +1,4 @@
-"""The array types that the package passes around, and two operations that every layer needs."""
+"""The array types that the package passes around, and the few operations that every layer needs."""
 
 from __future__ import annotations
 
@@ -24,6 +24,15 @@ def largest(*vectors: Vector) -> float:
                 return np.inf
             top = max(top, size)
     return top
+
+
+def dot(a: Vector, b: Vector) -> float:
+    """a'b on one thread. BLAS would wake its threads for long vectors, which costs more than they save."""
+    return float(a @ b if a.size <= 10_000 else np.einsum("i,i", a, b))
+
+
+def norm(vector: Vector) -> float:
+    return float(dot(vector, vector) ** 0.5)
 
 
 def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:

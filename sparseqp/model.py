@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from sparseqp.arrays import Sides, Sparse, Vector, largest
+from sparseqp.arrays import Sides, Sparse, Vector, dot, largest
 from sparseqp.linalg.context import Context
 
 T = TypeVar("T")
@@ -109,7 +109,7 @@ class Model:
         return np.concatenate([x, self.A @ x])
 
     def objective(self, x: Vector) -> float:
-        return float(x @ (0.5 * (self.P @ x) + self.q))
+        return dot(x, 0.5 * (self.P @ x) + self.q)
 
     def origin(self) -> Point:
         """The point within the bounds that is nearest zero, without multipliers."""

@@ -11,7 +11,7 @@ import numpy as np
 from sparseqp.arrays import Sparse, Vector
 from sparseqp.linalg.banded import BAND_LIMIT, BandedCholesky, band_of
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.dense import DenseSymmetric
+from sparseqp.linalg.dense import MAX_SHIFTS, DenseSymmetric
 from sparseqp.linalg.ldl import SparseLDL
 from sparseqp.linalg.matrices import bandwidth, is_dense, owners, to_dense, upper_triangle
 
@@ -74,6 +74,8 @@ class Definite:
 
     def regularised_inverse(self, shift: Vector) -> Operator:
         """The solver for the first of shift, 100 shift, ... that makes the matrix definite."""
-        while (inverse := self.inverse(shift)) is None:
+        for _ in range(MAX_SHIFTS):
+            if (inverse := self.inverse(shift)) is not None:
+                return inverse
             shift = 100 * shift
-        return inverse
+        raise FloatingPointError("no shift makes the matrix definite")

@@ -7,7 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from sparseqp.arrays import Indices, Sparse, Vector
+from sparseqp.linalg.context import Context
 from sparseqp.linalg.device import Device, Resident
+
+MAX_SHIFTS = 200  # a hundredfold each, which spans float64
 
 
 class Cholesky:
@@ -89,6 +92,15 @@ class DenseSymmetric:
         """The factor of the matrix plus diag(shift), or None if that is not definite."""
         return _factorise(self.device, self.values.copy(), shift)
 
+    def regularised_cholesky(self, shift: Vector, context: Context) -> Cholesky:
+        """The factor for the first of shift, 100 shift, ... that makes the matrix definite."""
+        for _ in range(MAX_SHIFTS):
+            context.factorisations += 1
+            if (factor := self.cholesky(shift)) is not None:
+                return factor
+            shift = 100 * shift
+        raise FloatingPointError("no shift makes the matrix definite")
+
     def null_space(self, tolerance: float) -> NullSpace:
         """The eigenvectors whose eigenvalues are at most `tolerance` times the largest."""
         values, vectors = self.device.xp.linalg.eigh(self.values)
@@ -132,7 +144,7 @@ class DenseAssembly:
             values += self.base
         if self.long is not None:
             weighted = self.long * device.upload(np.sqrt(weights[self.short :]))[:, None]
-            values += weighted.T @ weighted
+            values += device.gram(weighted)
         return _factorise(device, values, shift)
 
 

@@ -32,6 +32,13 @@ class Device:
         """matrix @ vector for a symmetric, C-ordered matrix; reading one triangle halves the memory traffic."""
         return blas.dsymv(1.0, matrix.T, vector) if vector.size else vector.copy()
 
+    def gram(self, matrix: Resident) -> Resident:
+        """A matrix whose lower triangle is that of matrix' matrix.
+
+        NumPy and SciPy each bring a BLAS, and their idle threads slow each other, so the CPU keeps to SciPy's.
+        """
+        return blas.dsyrk(1.0, matrix.T).T if self.xp is np else matrix.T @ matrix
+
     def cholesky(self, matrix: Resident) -> Resident | None:
         """R with R'R = matrix, or None if it is not definite. Reads the lower triangle, and may overwrite it."""
         factor, failed = lapack.dpotrf(matrix.T, lower=False, overwrite_a=True)

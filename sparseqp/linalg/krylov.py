@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import daxpy
 
-from sparseqp.arrays import Vector
+from sparseqp.arrays import Vector, dot
 from sparseqp.linalg.definite import Operator
+
+FLAT = 1e-10  # in a metric made of M's diagonal, a step 1 / FLAT times the residual runs along a null direction
 
 
 class Descent(NamedTuple):
@@ -20,27 +21,37 @@ class Descent(NamedTuple):
 
 
 def conjugate_gradients(
-    matrix: Operator, precondition: Operator, rhs: Vector, reduction: float, limit: int, poll: Callable[[], None]
+    matrix: Operator,
+    precondition: Operator,
+    rhs: Vector,
+    reduction: float,
+    limit: int,
+    poll: Callable[[], None],
+    metric: Vector | None = None,
 ) -> Descent:
     """Minimise 1/2 x'Mx - rhs'x from zero until the preconditioned residual has shrunk by `reduction`.
 
-    A preconditioner that projects onto a subspace keeps the iterates in it.
+    The preconditioner may project onto a subspace in a diagonal `metric`. The residual is then replaced by its
+    projected part at each step, as rounding would otherwise lead out of the subspace (Gould, Hribar and Nocedal,
+    "On the solution of equality constrained quadratic programming problems arising in optimization").
     """
-    solution, residual = np.zeros(rhs.size), rhs.copy()
-    direction = np.array(precondition(residual))
-    size = float(residual @ direction)
-    goal, iteration = reduction**2 * size, 0
-    while size > max(goal, 0.0) and iteration < limit:
-        poll()
-        image = matrix(direction)
-        curvature = float(direction @ image)
-        if not curvature > 0:
-            return Descent(solution, False, iteration, direction)
-        daxpy(direction, solution, a=size / curvature)
-        daxpy(image, residual, a=-size / curvature)
+    solution, residual, work = np.zeros(rhs.size), rhs.copy(), np.empty(rhs.size)
+    direction, size, goal = np.zeros(rhs.size), np.inf, None
+    for iteration in range(limit + 1):
         steepest, before = precondition(residual), size
-        size = float(residual @ steepest)
+        if metric is not None:
+            np.multiply(metric, steepest, out=residual)
+        size = dot(residual, steepest)
+        goal = max(reduction**2 * size, 0.0) if goal is None else goal
+        if not size > goal or iteration == limit:
+            break
+        poll()
         direction *= size / before
         direction += steepest
-        iteration += 1
-    return Descent(solution, size <= max(goal, 0.0), iteration, None)
+        image = matrix(direction)
+        curvature = dot(direction, image)
+        if not curvature > (0.0 if metric is None else FLAT * size):
+            return Descent(solution, False, iteration, direction)
+        solution += np.multiply(direction, size / curvature, out=work)
+        residual -= np.multiply(image, size / curvature, out=work)
+    return Descent(solution, goal is not None and size <= goal, iteration, None)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseqp.arrays import Vector, largest
+from sparseqp.arrays import Vector, dot, largest, norm
 from sparseqp.linalg.definite import Operator
 
 ROUNDING = 4e-16  # no residual can be trusted below this share of its terms
@@ -53,22 +53,22 @@ def refinements(
 def _krylov_cycle(matrix: Operator, inverse: Operator, residual: Vector, weights: Vector) -> Vector:
     """The correction found by generalised conjugate residuals, which allow an inexact inverse."""
     correction, left = np.zeros(residual.size), weights * residual
-    sizes = [float(np.linalg.norm(left))]
+    sizes = [norm(left)]
     basis: list[tuple[Vector, Vector]] = []
     while len(basis) < CYCLE_LENGTH and sizes[-1] > max(1e-6 * sizes[0], NOISE):
         direction = inverse(left / weights)
         image = weights * matrix(direction)
         for earlier, earlier_image in basis:
-            overlap = image @ earlier_image
+            overlap = dot(image, earlier_image)
             direction, image = direction - overlap * earlier, image - overlap * earlier_image
-        size = float(np.linalg.norm(image))
+        size = norm(image)
         if not NULL_DIRECTION * sizes[-1] < size < np.inf:
             break
         basis.append((direction / size, image / size))
-        length = (left @ image) / size**2
+        length = dot(left, image) / size**2
         correction += length * direction
         left = left - length * image
-        sizes.append(float(np.linalg.norm(left)))
+        sizes.append(norm(left))
         if len(sizes) > 3 and sizes[-1] > 0.99 * sizes[-4]:
             break
     return correction

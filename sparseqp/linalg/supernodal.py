@@ -24,6 +24,7 @@ class Supernodal:
         numbered = with_values(upper, np.arange(upper.nnz, dtype=np.float64)).tocsr()
         self._from_upper = numbered.data.astype(np.intp)
         lower = sp.csc_matrix((np.ones(upper.nnz), numbered.indices, numbered.indptr), shape=upper.shape)
+        self._upper, self._diagonal_at = with_values(upper, np.zeros(0)), upper.indptr[1:] - 1
         alpha = long_degree / upper.shape[0] ** 0.5
         self._symbolic: Any = rslab.analyze(lower, path="ldlt", ordering="amd", amd_dense_alpha=alpha)
         self.flops = _flops(self._symbolic)
@@ -50,9 +51,21 @@ class Supernodal:
             if (flops := _flops(dissected)) < self.flops:
                 self._symbolic, self.flops = dissected, flops
 
+    def _centring(self, values: Vector) -> Vector:
+        """The scaling that centres each pivot's possible range on one.
+
+        rslab replaces a pivot that is below rounding beside its block's largest entry. A regularised KKT matrix has
+        true pivots that small: each lies between its diagonal entry and that plus what its neighbours can add.
+        """
+        least = np.maximum(np.abs(values[self._diagonal_at]), 1e-100)
+        squares = with_values(self._upper, values**2)
+        most = squares @ (1 / least) + squares.T @ (1 / least) + least
+        return np.asarray((least * most) ** -0.25)
+
     def factorise(self, values: Vector) -> SupernodalFactor | None:
         try:
-            return SupernodalFactor(self._symbolic.factor(values[self._from_upper], force_accept=True))
+            scaling = self._centring(values)
+            return SupernodalFactor(self._symbolic.factor(values[self._from_upper], force_accept=True, scaling=scaling))
         except (RuntimeError, ValueError):
             return None
 

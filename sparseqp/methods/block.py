@@ -13,7 +13,7 @@ import numpy as np
 
 from sparseqp.arrays import Sides, Vector, clip, largest
 from sparseqp.linalg.saddle import HUGE
-from sparseqp.methods.newton import Newton
+from sparseqp.methods.newton import Newton, share_of
 from sparseqp.methods.pivots import pivot
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
@@ -49,7 +49,9 @@ class Lagrangian:
         model, n, active = self.model, self.model.n, self.sides != 0
         for softness in (1 / self.penalty, 1e-6, 1e-3):
             newton = Newton(model, softness + self.penalty * active[:n], np.where(active[n:], softness, HUGE))
-            direction = newton.solve(np.concatenate([-self.gradient, np.zeros(model.m)]))[0][:n]
+            rhs = np.concatenate([-self.gradient, np.zeros(model.m)])
+            wanted = share_of(rhs, 1e-6)[0]
+            direction = newton.solve(rhs, (wanted, wanted / self.penalty))[0][:n]
             if direction @ self.gradient < 0:
                 length = self._line_search(direction)
                 self.move_to(self.point.x + length * direction)

@@ -11,7 +11,7 @@ from sparseqp.arrays import Mask, Sides, Vector, largest
 from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.refine import Refined, refinements
 from sparseqp.linalg.saddle import HUGE, TINY_ORDER
-from sparseqp.methods.newton import Newton, kkt_product
+from sparseqp.methods.newton import Newton, kkt_product, share_of
 from sparseqp.model import Model, Point
 from sparseqp.presolve.transform import Restriction
 
@@ -40,7 +40,7 @@ def regularised_inverse(model: Model, live: Mask, rhs: Vector) -> Operator:
     for regularisation in REGULARISATIONS:
         diagonal = np.where(live, regularisation, HUGE)
         newton = Newton(model, diagonal[: model.n], diagonal[model.n :])
-        if newton.solve(rhs, SOUND_FACTOR)[1] <= SOUND_FACTOR:
+        if newton.solve(rhs, share_of(rhs, SOUND_FACTOR))[1] <= 1:
             break
     rough = newton.rough  # not the model: a cached operator that refers to it would never be freed
     return lambda residual: live * rough(residual)

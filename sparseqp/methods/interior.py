@@ -16,17 +16,17 @@ import numpy as np
 
 from sparseqp.arrays import Sides, Vector, largest
 from sparseqp.linalg.saddle import HUGE
-from sparseqp.methods.newton import Newton
+from sparseqp.methods.newton import Newton, share_of
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 
 E = lambda k, v: float(os.environ.get(k, v))
 FIRST_REGULARISATION, LAST_REGULARISATION = E("R0", 1e-7), E("R1", 1e-11)
-UNSOUND = E("US", 1e-4)  # a Newton step with this relative residual calls for more regularisation
+UNSOUND = E("US", 1e2)  # a Newton step with this relative residual calls for more regularisation
 TO_BOUNDARY = E("TB", 0.995)  # the share of the way to the boundary that a step may go
 PATIENCE = int(E("PAT", 15))  # iterations without a better error before the method gives up
 MAX_ITERATIONS = 400
-SPLIT = E("SPLIT", 1)
+SPLIT = E("SPLIT", 2)
 GOND = int(E("GOND", 0))
 
 
@@ -58,6 +58,8 @@ class InteriorPoint:
         self._equal = np.flatnonzero(~inequality[n:])
         self._b = model.l[self._equal]
         self._floor = LAST_REGULARISATION
+        self._wanted = None
+        self._balance = 1.0
         self._regularisation = FIRST_REGULARISATION
         self._now = self._before = self._cold_start() if start is None else self._warm_start(start.point)
 
@@ -70,15 +72,15 @@ class InteriorPoint:
     def _factorise(self, weights: Vector) -> None:
         n, total = self.model.n, self._scatter(weights)
         self._weights, self._give = weights, 1 / np.maximum(total[n:], 1 / HUGE)
-        self._give[self._equal] = self._regularisation
-        self._newton = Newton(self.model, total[:n] + self._regularisation, self._give)
+        self._give[self._equal] = self._regularisation / self._balance
+        self._newton = Newton(self.model, total[:n] + self._regularisation * self._balance, self._give)
 
     def _solve(self, dual: Vector, equal: Vector, shift: Vector, refine: bool) -> tuple[Vector, Vector, Vector, float]:
         """Eliminate d(force) = weights * (G dv + shift). Returns dx, dy, G dv and the solve's relative error."""
         n, push = self.model.n, self._scatter(self._sign * self._weights * shift)
         rhs = -np.concatenate([dual + push[:n], self._give * push[n:]])
         rhs[n + self._equal] = -equal
-        step, error = self._newton.solve(rhs) if refine else (self._newton.rough(rhs), 0.0)
+        step, error = self._newton.solve(rhs, self._wanted or share_of(rhs, 1e-7)) if refine else (self._newton.rough(rhs), 0.0)
         dy = step[n + self._equal]
         step[n:] = self._give * (step[n:] - push[n:])  # equals A dx, but keeps the multipliers' digits
         return step[:n], dy, self._gather(step), error
@@ -119,7 +121,8 @@ class InteriorPoint:
         return Variables(point.x, point.y[self._equal], slack, target / slack)
 
     def _stiffen(self) -> bool:
-        self._regularisation = self._floor = 100 * self._regularisation
+        self._floor = E('SF', 30) * self._regularisation
+        self._regularisation *= E('SF', 30)
         return self._regularisation < 1
 
     def _measure(self) -> tuple[Iterate, float, tuple[float, float, float]]:
@@ -135,11 +138,15 @@ class InteriorPoint:
         primal = largest(self._equalities, self._inequalities - np.clip(self._inequalities, -1e-15 * slack, 1e-15 * slack))
         dual, support = largest(self._dual), float(self._limit @ force + self._b @ y_equal)
         gap = max(abs(curvature + slope + support), float(slack @ force))
+        primal_scale, dual_scale = 1 + largest(values), 1 + largest(Px, model.q, Aty, z)
         self._parts = (
-            primal / (1 + largest(values)),
-            dual / (1 + largest(Px, model.q, Aty, z)),
+            primal / primal_scale,
+            dual / dual_scale,
             gap / (1 + max(abs(curvature), abs(slope))),
         )
+        least = max(E("WL", 1e-2) * min(max(self._parts), 1e-2), 1e-13)
+        self._wanted = E("WA", 1e-2) * max(dual, least * dual_scale), E("WA", 1e-2) * max(primal, least * primal_scale)
+        self._balance = np.clip(((1 + largest(y, z)) / primal_scale) ** E("BAL", 1), 1e-6, 1e6)
         return Iterate(Point(x, y, z), max(self._parts), gap), 0.5 * curvature + slope, (primal, dual, gap)
 
     def _direction(self, complementarity: Vector, refine: bool) -> tuple[Variables, float]:
@@ -162,7 +169,7 @@ class InteriorPoint:
         products, count = slack * force, max(slack.size, 1)
         mean = float(products.sum()) / count
         while True:
-            self._factorise(force / (slack + self._regularisation * force))
+            self._factorise(force / (slack + self._regularisation / self._balance * force))
             affine, _ = self._direction(products, refine=False)
             primal, dual = self._lengths(affine, 1.0)
             reached = float((slack + primal * affine.slack) @ (force + dual * affine.force)) / count
@@ -192,6 +199,7 @@ class InteriorPoint:
         self._now = Variables(
             x + primal * step.x, y + dual * step.y, slack + primal * step.slack, force + dual * step.force
         )
+        self._floor = max(LAST_REGULARISATION, E('FD', 0.5) * self._floor)
         self._regularisation = max(self._floor, E("RF", 0.1) * self._regularisation)
         return min(primal, dual)
 
@@ -218,7 +226,7 @@ class InteriorPoint:
             yield iterate
             if previous is not None and iterate.error > 0.5 * best and self._proves(iterate.point, previous):
                 return
-            gained = (np.array(errors) < 0.9 * records) & (np.array(self._parts) > 1e-3 * iterate.error)
+            gained = (np.array(errors) < 0.9 * records) & (np.array(self._parts) > 1e-13)
             idle, records = 0 if gained.any() else idle + 1, np.where(gained, errors, records)
             best, previous = min(best, iterate.error), iterate.point
             if idle > (PATIENCE if best > 1e-12 else 2) or (taken := self._advance()) is None:

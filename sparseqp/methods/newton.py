@@ -8,8 +8,7 @@ from sparseqp.arrays import Vector, largest
 from sparseqp.linalg.saddle import HUGE, Form, cheapest_form
 from sparseqp.model import Model
 
-ACCURATE = 1e-9  # a solve whose residual is this share of its right-hand side needs no refinement
-MAX_REFINEMENTS = 4
+MAX_REFINEMENTS = 6
 
 
 def kkt_product(model: Model, w: Vector) -> Vector:
@@ -23,35 +22,41 @@ def _form(model: Model) -> Form:
     return matrices.keep("form", lambda: cheapest_form(model.P, model.A, model.context, condense=matrices.definite))
 
 
+def _broken_down(rhs: Vector) -> Vector:
+    return np.full(rhs.size, np.nan)
+
+
 class Newton:
     """Solves with [P + diag(h), A'; A, -diag(d)]. A model has one at a time: a new one ends the last."""
 
     def __init__(self, model: Model, h: Vector, d: Vector) -> None:
         model.matrices.forget("face")
         self._model, self._diagonal = model, np.concatenate([h, -d])
-        self._inverse = _form(model).inverse(h, d)
+        self._removed = np.flatnonzero(np.abs(self._diagonal) >= HUGE)
+        self.rough = _form(model).inverse(h, d) or _broken_down  # one solve with the factor
 
-    def rough(self, rhs: Vector) -> Vector:
-        """One solve with the factor; NaN if the factorisation broke down."""
-        return np.full(rhs.size, np.nan) if self._inverse is None else self._inverse(rhs)
-
-    def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> tuple[Vector, float]:
-        """A refined solution, and its residual relative to the right-hand side."""
-        solution, size = self.rough(rhs), largest(rhs) or 1.0
-        residual = self._residual(rhs, solution)
-        error = largest(residual)
+    def solve(self, rhs: Vector, wanted: tuple[float, float]) -> tuple[Vector, float]:
+        """Refine until the dual and primal residuals are as small as wanted. Returns their worst ratio to that too."""
+        solution = self.rough(rhs)
+        residual, error = self._residual(rhs, solution, wanted)
         for _ in range(MAX_REFINEMENTS):
-            if not accuracy * size < error < np.inf:
+            if not 1 < error < np.inf:
                 break
-            candidate = solution + self.rough(residual)
-            left, before = self._residual(rhs, candidate), error
-            if largest(left) < error:
-                solution, residual, error = candidate, left, largest(left)
-            if error > 0.2 * before:
+            candidate, before = solution + self.rough(residual), error
+            left, reached = self._residual(rhs, candidate, wanted)
+            if reached < error:
+                solution, residual, error = candidate, left, reached
+            if error > 0.5 * before:
                 break
-        return solution, error / size
+        return solution, error
 
-    def _residual(self, rhs: Vector, solution: Vector) -> Vector:
-        residual = rhs - kkt_product(self._model, solution) - self._diagonal * solution
-        residual[np.abs(self._diagonal) >= HUGE] = 0.0
-        return residual
+    def _residual(self, rhs: Vector, solution: Vector, wanted: tuple[float, float]) -> tuple[Vector, float]:
+        n, residual = self._model.n, rhs - kkt_product(self._model, solution) - self._diagonal * solution
+        residual[self._removed] = 0.0
+        return residual, max(largest(residual[:n]) / wanted[0], largest(residual[n:]) / wanted[1])
+
+
+def share_of(rhs: Vector, share: float) -> tuple[float, float]:
+    """The residuals to want, as a share of the right-hand side."""
+    wanted = share * (largest(rhs) or 1.0)
+    return wanted, wanted

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparseqp.errors import InputError
 from sparseqp.linalg.definite import Definite
-from sparseqp.methods import block, diagnose, interior
+from sparseqp.methods import block, diagnose, interior, projection
 from sparseqp.methods.equality import kkt, minres, null_space, schur
 from sparseqp.methods.finish import interior_then_block
 from sparseqp.methods.pivots import pivot
@@ -37,7 +37,7 @@ def pick(model: Model) -> str:
         long_rows = model.m > 0 and model.A.nnz >= LONG_ROWS * model.m and model.n > 10 * SMALL
         coupled = long_rows and model.matrices.definite and Definite(model.P, model.context).form != "diagonal"
         return "schur" if coupled else "kkt"
-    if kind in ("simplices", "box") and "projection" in METHODS:
+    if kind in ("simplices", "box"):
         return "projection"
     return "block" if model.n + model.m <= SMALL else "interior_point"
 
@@ -99,6 +99,7 @@ METHODS: dict[str, Method] = {
     "null_space": scaled(null_space.solve),
     "minres": scaled(minres.solve),
     "kkt": scaled(kkt.solve),
+    "projection": projection.solve,
     "block": scaled(block.solve),
     "interior_point": scaled(_interior_point),
 }

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigvalsh_tridiagonal, null_space
 
-from sparseqp.arrays import Sparse, Vector
+from sparseqp.arrays import Sparse, Vector, dot, norm
 from sparseqp.errors import NonConvexError
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.curvature import allowance, row_sizes
@@ -54,17 +54,17 @@ def _envelope_flops(P: Sparse) -> float:
     rank = np.empty(P.shape[0], dtype=np.int32)
     rank[reverse_cuthill_mckee(P.copy(), symmetric_mode=True)] = np.arange(P.shape[0])
     reach = segment_max(np.maximum(rank[owners(P)] - rank[P.indices], 0), P.indptr)
-    return float(reach @ reach)
+    return dot(reach, reach)
 
 
 def _least_ritz_value(matrix: Sparse, shift: Vector) -> float:
     vector = np.random.default_rng(0).standard_normal(shift.size)
-    vector, before, diagonal, beside = vector / np.linalg.norm(vector), np.zeros(shift.size), [], [0.0]
+    vector, before, diagonal, beside = vector / norm(vector), np.zeros(shift.size), [], [0.0]
     for _ in range(PROBE_STEPS):
         image = matrix @ vector + shift * vector - beside[-1] * before
-        diagonal.append(float(image @ vector))
+        diagonal.append(dot(image, vector))
         image -= diagonal[-1] * vector
-        beside.append(float(np.linalg.norm(image)))
+        beside.append(norm(image))
         if beside[-1] < 1e-10:
             break
         vector, before = image / beside[-1], vector

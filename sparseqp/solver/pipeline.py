@@ -40,6 +40,8 @@ class Attempt:
             self._presolve_and_solve()
         except Halt as halt:
             return halt.status
+        except FloatingPointError:
+            return Status.stalled
         return Status.stalled
 
     def restart(self, matrices: Matrices) -> None:

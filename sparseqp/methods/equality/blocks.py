@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sparseqp.arrays import Sparse, Vector
+from sparseqp.arrays import Sparse, Vector, norm
 from sparseqp.linalg import memory
 from sparseqp.linalg.definite import Definite, Operator
 from sparseqp.linalg.gram import pair_count
@@ -36,7 +36,7 @@ def hessian_inverse(hessian: Definite) -> tuple[Operator, float]:
     order = hessian.matrix.shape[0]
     inverse = hessian.inverse(np.full(order, SLIGHT_SHIFT))
     probe = np.random.default_rng(0).standard_normal(order)
-    if inverse is not None and np.linalg.norm(inverse(probe)) < SINGULAR * np.linalg.norm(probe) / order**0.5:
+    if inverse is not None and norm(inverse(probe)) < SINGULAR * norm(probe) / order**0.5:
         return inverse, SLIGHT_SHIFT
     return hessian.regularised_inverse(np.full(order, SINGULAR_SHIFT)), SINGULAR_SHIFT
 

@@ -27,11 +27,7 @@ def _shift(diagonal: Vector) -> Vector:
 
 
 def _dense_inverse(matrix: DenseSymmetric, context: Context) -> Operator:
-    shift = _shift(matrix.diagonal())
-    while (factor := matrix.cholesky(shift)) is None:
-        shift = 100 * shift
-    context.factorisations += 1
-    return factor.solve
+    return matrix.regularised_cholesky(_shift(matrix.diagonal()), context).solve
 
 
 def _on_chain(model: Model, Z: Sparse) -> Operator:

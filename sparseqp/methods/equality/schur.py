@@ -42,11 +42,7 @@ class Complement:
             return self._product(np.eye(1, m, index)[0])
 
         matrix = DenseSymmetric.from_columns(context.backend.device(m), m, map(column, range(m)))
-        shift = 1e-15 * np.abs(matrix.diagonal()) + self._shift
-        while (factor := matrix.cholesky(shift)) is None:
-            shift = 100 * shift
-        context.factorisations += 1
-        return factor.solve
+        return matrix.regularised_cholesky(1e-15 * np.abs(matrix.diagonal()) + self._shift, context).solve
 
     def solve(self, rhs: Vector) -> Vector:
         if self._direct is None:

@@ -1,0 +1,157 @@
+"""Bounds, and one weighted sum on each of some disjoint groups: simplices, boxes and knapsacks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparseqp.arrays import Indices, Mask, Sparse, Vector, clip
+from sparseqp.linalg.matrices import lengths, with_values
+from sparseqp.model import Model
+
+SUM_ROUNDING = 4e-16
+NEWTON_LIMIT = 200  # bisection alone would have exhausted float64 long before
+WORTH_NARROWING = 2000  # variables from which it pays to go on with the unfinished groups alone
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The set lb <= x <= ub with sum(weight * x) = total over each group, and the metric diag(metric).
+
+    A variable in no group has weight zero.
+    """
+
+    group: Indices
+    weight: Vector
+    totals: Vector
+    lb: Vector
+    ub: Vector
+    metric: Vector
+
+    @classmethod
+    def of(cls, model: Model, metric: Vector) -> Groups:
+        group, weight, member = np.zeros(model.n, dtype=np.intp), np.zeros(model.n), lengths(model.A) > 0
+        group[member], weight[member] = model.A.indices, model.A.data
+        return cls(group, weight, model.l, model.lb, model.ub, metric)
+
+    @cached_property
+    def _rows(self) -> Sparse:
+        shape = self.totals.size, self.group.size
+        return sp.csc_array((self.weight, self.group, np.arange(shape[1] + 1)), shape=shape)
+
+    @cached_property
+    def _rate(self) -> Vector:
+        """How fast each variable falls as its group's multiplier rises."""
+        return self.weight / self.metric
+
+    @cached_property
+    def _slopes(self) -> Sparse:
+        return with_values(self._rows, self.weight * self._rate)
+
+    @cached_property
+    def _steepest(self) -> Vector:
+        return np.maximum(self._slopes @ np.ones(self.group.size), 1e-300)
+
+    @cached_property
+    def _capped(self) -> bool:
+        return bool(np.isfinite(self.ub).any())
+
+    def sums(self, x: Vector) -> Vector:
+        return np.asarray(self._rows @ x)
+
+    def spread(self, y: Vector) -> Vector:
+        """A'y."""
+        return self.weight * y.take(self.group) if y.size else np.zeros(self.group.size)
+
+    def subset(self, keep: Indices, x: Vector) -> Groups:
+        """The set for the kept variables while the others stay at x."""
+        held = x.copy()
+        held[keep] = 0.0
+        totals = self.totals - self.sums(held) if self.totals.size else self.totals
+        return Groups(self.group[keep], self.weight[keep], totals, self.lb[keep], self.ub[keep], self.metric[keep])
+
+    def inside(self, x: Vector) -> Mask:
+        return (x > self.lb) & (x < self.ub) if self._capped else x > self.lb
+
+    def out_of_reach(self) -> Vector:
+        """How far each total lies above (negative) or below (positive) every sum that its bounds allow."""
+        rising, falling = self.weight > 0, self.weight < 0
+        least = self.sums(np.where(rising, self.lb, np.where(falling, self.ub, 0.0)))
+        most = self.sums(np.where(rising, self.ub, np.where(falling, self.lb, 0.0)))
+        return clip(self.totals, least, most) - self.totals
+
+    def dual_feasible_shift(self, reduced: Vector) -> Vector:
+        """The least change of the sums' multipliers after which no variable is pulled towards an infinite bound."""
+        member = self.weight != 0
+        least, most = np.full(self.totals.size, -np.inf), np.full(self.totals.size, np.inf)
+        rising, falling = np.where(self.weight > 0, self.ub, self.lb), np.where(self.weight > 0, self.lb, self.ub)
+        for extreme, limit, bound in ((np.maximum, least, rising), (np.minimum, most, falling)):
+            at = np.flatnonzero(member & np.isinf(bound))
+            extreme.at(limit, self.group[at], -reduced[at] / self.weight[at])
+        return clip(np.zeros(least.size), least, most)
+
+    def tangent(self, gradient: Vector) -> Vector:
+        """The direction of steepest ascent in the metric that keeps every sum."""
+        direction = gradient / self.metric
+        if self.totals.size:
+            direction -= self._rate * (self.sums(direction) / self._steepest).take(self.group)
+        return direction
+
+    def _clip(self, values: Vector) -> Vector:
+        return clip(values, self.lb, self.ub) if self._capped else np.maximum(values, self.lb)
+
+    def nearest(self, target: Vector) -> Vector:
+        """The projection. A far target leaves rounding errors in the sums, which a second one removes."""
+        return self.project(self.project(target)[0])[0]
+
+    def project(self, target: Vector, shifts: Vector | None = None) -> tuple[Vector, Vector]:
+        """The nearest point in the metric, and the multipliers of the sums. `shifts` is a guess at those.
+
+        Each sum is piecewise linear and falling in its multiplier, so a bracketed Newton iteration ends exactly.
+        """
+        if not self.totals.size:
+            return self._clip(target), self.totals
+        far = np.full(self.totals.size, np.inf)
+        return self._newton(target, np.zeros(far.size) if shifts is None else shifts, -far, far)
+
+    def _newton(self, target: Vector, shifts: Vector, low: Vector, high: Vector) -> tuple[Vector, Vector]:
+        noise = None
+        for _ in range(NEWTON_LIMIT):
+            moved = target - self._rate * shifts.take(self.group)
+            x = self._clip(moved)
+            excess, slope = self.sums(x) - self.totals, self._slopes @ (x == moved).astype(np.float64)
+            if noise is None:
+                noise = np.abs(self.totals) + np.bincount(self.group, np.abs(self.weight * x), slope.size)
+                noise = np.minimum(noise, 1e3 * np.abs(self.totals) + 1e-3 * noise)
+            open_ = np.abs(excess) > 4 * SUM_ROUNDING * (noise + slope * np.abs(shifts))
+            if not open_.any():
+                break
+            low, high = np.where(excess > 0, shifts, low), np.where(excess < 0, shifts, high)
+            guess = shifts + excess / slope
+            if (flat := open_ & (slope == 0)).any():
+                guess = np.where(flat, self._past_next_kink(moved, shifts, excess, flat), guess)
+            guess = np.where((guess > low) & (guess < high), guess, 0.5 * (low + high))
+            open_ &= (guess > low) & (guess < high)
+            if not open_.any():
+                break
+            shifts = np.where(open_, guess, shifts)
+            if x.size > WORTH_NARROWING and 4 * np.count_nonzero(open_) < open_.size:
+                kept, members = np.flatnonzero(open_), np.flatnonzero(open_.take(self.group))
+                numbers = np.cumsum(open_)[self.group[members]] - 1
+                parts = self.lb[members], self.ub[members], self.metric[members]
+                rest = Groups(numbers, self.weight[members], self.totals[kept], *parts)
+                x[members], shifts[kept] = rest._newton(target[members], shifts[kept], low[kept], high[kept])
+                break
+        return x, shifts
+
+    def _past_next_kink(self, moved: Vector, shifts: Vector, excess: Vector, flat: Mask) -> Vector:
+        """For groups with every variable on a bound: a multiplier that frees one, without overshooting."""
+        at = np.flatnonzero(flat.take(self.group) & (self.weight != 0))
+        group, moved = self.group[at], moved[at]
+        distance = np.sign(excess[group]) * (moved - clip(moved, self.lb[at], self.ub[at])) / self._rate[at]
+        nearest = np.full(shifts.size, np.inf)
+        np.minimum.at(nearest, group[distance > 0], distance[distance > 0])
+        return shifts + np.sign(excess) * nearest * (1 + 1e-12) + excess / self._steepest

@@ -1,0 +1,105 @@
+"""Damped Newton steps in the null space of a face, by whichever linear solver is cheapest."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparseqp.arrays import Sparse, Vector, dot
+from sparseqp.linalg.definite import Definite, Operator
+from sparseqp.linalg.dense import DenseSymmetric
+from sparseqp.linalg.krylov import conjugate_gradients
+from sparseqp.linalg.matrices import bandwidth, with_values
+from sparseqp.linalg.null_space import chain_basis
+from sparseqp.methods.projection.piece import Piece
+
+# The damping, relative to the metric, makes a singular face solvable: its step is then nearly a ray. It rises when
+# the bounds cut steps very short, and falls when they do not.
+LEAST_DAMPING, MOST_DAMPING = 1e-12, 1e-2
+SMALL_FACE = 250  # variables: a factor then costs less than a few dozen products
+PATIENT_ITERATIONS = 500  # about the cost of ordering and factorising a sparse face with moderate fill
+PRODUCTS_PER_FACTOR = 20000  # flops for each entry that a sparse factor may cost; fast flops, against slow products
+NARROW_BAND = 8
+SUFFICIENT = 1e-4  # Armijo's share of the promised decrease
+
+
+class Faces:
+    """Keeps the damping, and whether factorising has proved cheaper than iterating."""
+
+    def __init__(self) -> None:
+        self.damping, self.direct, self.too_dear = LEAST_DAMPING, False, False
+        self.event = ""
+
+    def direction(self, face: Piece, reduction: float) -> Vector:
+        """The step towards the face's minimiser, to within the given reduction of the residual."""
+        P, size = face.P, face.x.size
+        dense = isinstance(P, DenseSymmetric)
+        banded = not dense and not face.groups.totals.size and bandwidth(P) <= NARROW_BAND
+        if not (self.direct or banded or size <= SMALL_FACE):
+            limit = size // 6 if dense else 10 * PATIENT_ITERATIONS if self.too_dear else PATIENT_ITERATIONS
+            step, converged = self._iterate(face, reduction, limit)
+            if converged or self.too_dear:
+                return step
+            self.direct = True
+        return self._factorise(face)
+
+    def _iterate(self, face: Piece, reduction: float, limit: int) -> tuple[Vector, bool]:
+        P, groups, context = face.P, face.groups, face.model.context
+        damping = self.damping * groups.metric
+        product: Operator = P.__matmul__ if self.damping == LEAST_DAMPING else lambda v: P @ v + damping * v
+        found = conjugate_gradients(product, groups.tangent, -face.gradient, reduction, limit, context.poll, groups.metric)
+        self.event = f"face, {found.iterations} conjugate gradients"
+        if found.bent is None:
+            return found.solution, found.converged
+        face.watch(found.bent)
+        reach = -dot(face.gradient, found.bent) / dot(found.bent, damping * found.bent)
+        return found.solution + reach * found.bent, True
+
+    def _factorise(self, face: Piece) -> Vector:
+        groups = face.groups
+        Z = chain_basis(np.where(groups.weight != 0, groups.group, -1), groups.weight) if groups.totals.size else None
+        if Z is not None and not Z.shape[1]:
+            return np.zeros(face.x.size)
+        inverse = self._reduced_inverse(face, Z)
+        if inverse is None:
+            self.direct, self.too_dear = False, True
+            return self._iterate(face, 1e-2, 10 * PATIENT_ITERATIONS)[0]
+        return -inverse(face.gradient) if Z is None else -np.asarray(Z @ inverse(Z.T @ face.gradient))
+
+    def _reduced_inverse(self, face: Piece, Z: Sparse | None) -> Operator | None:
+        """The inverse of the damped Z'PZ, or None if its factor would cost more than iterating."""
+        P, metric, context = face.P, face.groups.metric, face.model.context
+        shift = self.damping * (metric if Z is None else with_values(Z, Z.data**2).T @ metric)
+        if isinstance(P, DenseSymmetric):
+            self.event, reduced = "face, dense Cholesky", P if Z is None else P.reduced(Z)
+            return reduced.regularised_cholesky(shift, context).solve
+        hessian = Definite(P if Z is None else sp.csr_array(Z.T @ P @ Z), context)
+        if face.x.size > SMALL_FACE and hessian.flops() > PRODUCTS_PER_FACTOR * (P.nnz + face.x.size):
+            return None
+        self.event = f"face, {hessian.form} Cholesky"
+        return hessian.regularised_inverse(shift)
+
+    def search(self, face: Piece, step: Vector) -> tuple[Vector, float]:
+        """Follow the step, bent by projection where it meets bounds, as far as that lowers the objective."""
+        groups, x = face.groups, face.x
+        room = np.where(step > 0, groups.ub - x, groups.lb - x) / step
+        room[step == 0] = np.inf
+        blocker = int(room.argmin())
+        if room[blocker] >= 1:
+            self.damping = max(self.damping / 100, LEAST_DAMPING)
+            return np.clip(x + step, groups.lb, groups.ub), 1.0
+        length = min(1.0, 1e4 * float(np.median(room[room < 1])))
+        while length > room[blocker]:
+            trial = groups.project(x + length * step)[0]
+            move = trial - x
+            slope = dot(face.gradient, move)
+            if slope + 0.5 * dot(move, face.P @ move) < SUFFICIENT * min(slope, 0.0):
+                break
+            length /= 4
+        else:
+            length = float(room[blocker])
+            trial = np.clip(x + length * step, groups.lb, groups.ub)
+            trial[blocker] = (groups.ub if step[blocker] > 0 else groups.lb)[blocker]
+        if length < 0.05:
+            self.damping = min(self.damping * max(10.0, 0.1 / max(length, 1e-9)), MOST_DAMPING)
+        return trial, length

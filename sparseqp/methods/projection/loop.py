@@ -1,0 +1,162 @@
+"""The projection method's main loop."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+
+from sparseqp.arrays import Sparse, Vector, dot, largest
+from sparseqp.linalg.dense import DenseSymmetric
+from sparseqp.linalg.matrices import is_dense, to_dense
+from sparseqp.methods.groups import Groups
+from sparseqp.methods.projection.faces import Faces
+from sparseqp.methods.projection.gradients import Gradients
+from sparseqp.methods.projection.piece import Piece
+from sparseqp.methods.rounding import accepts_rounded
+from sparseqp.methods.run import Run
+from sparseqp.model import Guess, Model, Point
+
+FLAT_METRIC = 0.05  # a variable without curvature is given this share of the typical one
+FORCING = float(os.environ.get("FORC", 1e-2))  # how far a face that is still changing is solved
+MARGIN = 0.1  # of the tolerance, which the last face aims for
+FACE_STEPS = 4  # in a row, while each one meets bounds
+WORTH_NARROWING = 300  # variables
+PATIENCE = 6  # rounds that lower neither the error nor the objective
+
+
+def _metric(model: Model) -> Vector:
+    """P's diagonal, where that is positive."""
+    diagonal = np.maximum(model.P.diagonal(), 0.0)
+    curved = diagonal > 1e-12 * diagonal.max()
+    if curved.all():
+        return np.asarray(diagonal)
+    if curved.any():
+        return np.where(curved, diagonal, FLAT_METRIC * np.median(diagonal[curved]))
+    limits = np.concatenate([model.lower, model.upper])
+    return np.full(model.n, (largest(model.q) or 1.0) / (largest(limits[np.isfinite(limits)]) or 1.0))
+
+
+def _hessian(model: Model) -> Sparse | DenseSymmetric:
+    if not is_dense(model.P):
+        return model.P
+    device = model.context.backend.device(model.n)
+    return model.matrices.keep("dense P", lambda: DenseSymmetric.of(device, to_dense(model.P)))
+
+
+class Iterate:
+    """A feasible point with its multipliers and its error."""
+
+    def __init__(self, model: Model, P: Sparse | DenseSymmetric, groups: Groups, x: Vector, y: Vector) -> None:
+        Px = P @ x
+        gradient = Px + model.q
+        self.y = y = groups.project(x - gradient / groups.metric, y)[1] if model.m else y
+        self.x, self.reduced = x, gradient + groups.spread(y)  # the gradient, free of cancellation along the sums
+        self.whole = Piece(model, P, groups, x, self.reduced, np.arange(model.n))
+        self.sides = np.concatenate([(x == model.ub).view(np.int8) - (x == model.lb), np.full(model.m, -1, np.int8)])
+        self.slack = -self.sides[: model.n] * self.reduced  # negative where a bound should be released
+        z = np.where(self.slack > 0, -self.reduced, 0.0)
+        self.point, self.residual = Point(x, y, z), largest(self.reduced + z)
+        curvature, slope = dot(x, Px), dot(x, model.q)
+        self.objective, self.gap = 0.5 * curvature + slope, abs(dot(x, self.reduced + z))
+        self.error = max(
+            self.residual / (largest(Px, model.q) or 1.0), self.gap / (max(abs(curvature), abs(slope)) or 1.0)
+        )
+
+    def candidates_count(self) -> int:
+        """The free variables, those that want to be, and half as many again of the nearest others."""
+        return 3 * int(np.count_nonzero(self.slack <= 0)) // 2
+
+    def candidates(self) -> Piece:
+        count = self.candidates_count()
+        if self.x.size < WORTH_NARROWING or 2 * count > self.x.size:
+            return self.whole
+        score = self.slack / np.sqrt(self.whole.groups.metric)
+        return self.whole.part(np.flatnonzero(score <= np.partition(score, count)[count]))
+
+    def face(self) -> Piece:
+        return self.whole.part(np.flatnonzero(self.sides[: self.x.size] == 0))
+
+
+class Projection:
+    def __init__(self, model: Model, run: Run, groups: Groups, x: Vector) -> None:
+        self.model, self.run, self.groups, self.P = model, run, groups, _hessian(model)
+        self.gradients, self.faces = Gradients(), Faces()
+        self.first, self.tolerance = x, run.tolerance
+        self.now = Iterate(model, self.P, groups, x, np.zeros(model.m))
+        run.hold(self.now.point)
+
+    def _move(self, x: Vector, event: str, length: float = np.nan) -> None:
+        self.now = now = Iterate(self.model, self.P, self.groups, x, self.now.y)
+        self.run.report(now.point, event, now.objective, (0.0, now.residual, now.gap), now.sides, length)
+
+    def choose_face(self) -> None:
+        settled = False
+        while not settled:
+            piece, before = self.now.candidates(), self.gradients.steps
+            x, settled = self.gradients.descend(piece, piece.x.size >= WORTH_NARROWING)
+            self._move(piece.embedded(x, self.now.x), f"{self.gradients.steps - before} projected gradients")
+            settled |= self.now.candidates_count() >= 0.5 * piece.x.size
+
+    def minimise_on_face(self, same_face: bool) -> bool:
+        """True if a ray was found."""
+        for _ in range(FACE_STEPS):
+            face = self.now.face()
+            if not face.x.size:
+                break
+            needed = min(MARGIN * self.tolerance / max(self.now.error, 1e-300), MARGIN)
+            step = self.faces.direction(face, max(needed, 1e-6 if same_face else FORCING))
+            if self._is_ray(face, step):
+                return True
+            x, length = self.faces.search(face, step)
+            self._move(face.embedded(x, self.now.x), self.faces.event, length)
+            if length == 1 or self.now.error <= self.tolerance:
+                break
+            same_face = False
+        return False
+
+    def _is_ray(self, face: Piece, step: Vector) -> bool:
+        long = largest(step) > 1e3 * largest(face.gradient / face.groups.metric)
+        if long and self.run.proves_unbounded(face.embedded(step)):
+            self.run.accepts(Point(self.first, np.zeros(self.model.m), np.zeros(self.model.n)))
+            return True
+        return False
+
+    def is_done(self) -> bool:
+        now, run = self.now, self.run
+        if now.error <= self.tolerance:
+            if run.accepts(now.point):
+                return True
+            self.tolerance = 0.1 * now.error
+        return run.goal.max_gap is not None and self._is_within_gap()
+
+    def _is_within_gap(self) -> bool:
+        """Multipliers that are exactly dual feasible prove a bound at any feasible point."""
+        now, groups = self.now, self.groups
+        shift = groups.dual_feasible_shift(now.reduced)
+        z = -(now.reduced + groups.spread(shift))
+        z[np.isinf(np.where(z > 0, groups.ub, groups.lb))] = 0.0
+        gap = dot(z, np.where(z > 0, groups.ub, np.where(z < 0, groups.lb, now.x)) - now.x)
+        return self.run.within_gap(gap) and self.run.accepts(Point(now.x, now.y + shift, z))
+
+
+def solve(model: Model, run: Run, start: Guess | None, factorisations: float = np.inf) -> None:
+    """Gives up after about `factorisations` of them, for a caller that has a better use for factorisations."""
+    run.enter("projection")
+    groups = Groups.of(model, _metric(model))
+    if model.m and run.proves_infeasible(groups.out_of_reach()):
+        return
+    state = Projection(model, run, groups, groups.nearest(np.zeros(model.n) if start is None else start.point.x))
+    idle, least, lowest, limit = 0, np.inf, np.inf, model.context.factorisations + factorisations
+    while not state.is_done():
+        if idle >= PATIENCE or model.context.factorisations >= limit:
+            accepts_rounded(model, run, state.now.point)
+            return
+        sides = state.now.sides
+        if idle or (state.now.slack < 0).any() or least == np.inf:
+            state.choose_face()
+        if state.minimise_on_face(np.array_equal(sides, state.now.sides)):
+            return
+        now = state.now
+        idle = 0 if now.error < 0.9 * least or now.objective < lowest - 1e-14 * abs(lowest) else idle + 1
+        least, lowest = min(least, now.error), min(lowest, now.objective)
