@@ -28,6 +28,7 @@ __all__ = ["convergence", "overview", "sparsity"]
 CELLS = 250  # a pattern is counted on a grid no finer than the pixels that show it, so no entry vanishes
 MARKED_POINTS = 60  # beyond this, markers would merge into a thick line
 LABELLED_PHASES = 6  # beyond this, the methods' names would overlap
+ZERO_LEVEL = 1e-17  # just below the rounding error of numbers near one
 TITLE_LENGTH = 40  # of a problem's name: what fits beside the outcome
 _ROW_SIZE = (10.0, 3.8)  # inches
 _MEASURES = {  # colours and markers that stay apart in grey and for the colour-blind
@@ -111,24 +112,23 @@ def _draw_history(result: Result, errors: Axes, active: Axes) -> None:
 
 
 def _draw_errors(axes: Axes, result: Result, steps: Vector, size: float) -> None:
-    """A logarithmic axis cannot show zero, so a measure that is always zero says so in the legend."""
+    """A logarithmic axis has no zero, and active-set methods do reach it: it gets a line below all else."""
     curves = {field.replace("_", " "): (_column(result, field), *style) for field, style in _MEASURES.items()}
-    objectives = _column(result, "objective")
     if np.isfinite(result.objective) and steps.size > 1:
-        curves["objective, from final"] = np.abs(objectives - result.objective), "#777777", "D"
-    shown = False
+        curves["objective, from final"] = np.abs(_column(result, "objective") - result.objective), "#777777", "D"
+    known = np.concatenate([values[np.isfinite(values)] for values, _, _ in curves.values()])
+    if known.size == 0:
+        _remark(axes, "no estimates")
+        return
+    zero = min(ZERO_LEVEL, known[known > 0].min(initial=1.0) / 10)
     for label, (values, colour, marker) in curves.items():
-        drawn = np.isfinite(values) & (values > 0)
-        if drawn.any() or (values == 0).any():
-            text = label if drawn.any() else f"{label} = 0"
-            axes.plot(steps[drawn], values[drawn], color=colour, marker=marker, markersize=size, label=text)
-            shown |= bool(drawn.any())
-    if shown:
-        axes.set(yscale="log", ylabel="error")
-    else:
-        axes.set_yticks([])
-    if axes.lines:
-        axes.legend(fontsize="small")
+        if (drawn := np.isfinite(values)).any():
+            heights = np.maximum(values[drawn], zero)
+            axes.plot(steps[drawn], heights, color=colour, marker=marker, markersize=size, label=label)
+    axes.set(yscale="log", ylabel="error")
+    if (known == 0).any():
+        axes.axhline(zero, color="#999999", linestyle="--", linewidth=0.8, label="exactly zero", zorder=1)
+    axes.legend(fontsize="small")
 
 
 def _mark_phases(axes: Axes, result: Result, steps: Vector, labelled: bool) -> None:

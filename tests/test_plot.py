@@ -33,14 +33,14 @@ def test_convergence_shows_the_history_and_skips_what_is_unknown():
     errors, active = rendered(plot.convergence(result, Figure())).axes
     curves = {line.get_label(): line.get_xydata().tolist() for line in errors.lines}
     assert curves["primal residual"] == [[1, 1.0], [3, 1e-9]]
-    assert "duality gap = 0" in curves
+    assert {height for _, height in curves["duality gap"] + curves["exactly zero"]} == {plot.ZERO_LEVEL}
     assert "dual residual" not in curves
     assert errors.get_yscale() == "log"
     assert list(active.lines[0].get_ydata()) == [0, 4, 3]
     assert [text.get_text() for text in active.texts] == ["interior_point", "block"]
 
 
-def test_a_history_with_nothing_to_draw_still_renders():
+def test_a_single_iteration_with_no_objective_still_renders():
     result = dataclasses.replace(result_with((1, "kkt", 0.0, 0)), status=Status.infeasible, objective=np.inf)
     assert rendered(plot.convergence(result, Figure())).get_suptitle().startswith("infeasible")
 
