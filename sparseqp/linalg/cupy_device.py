@@ -85,6 +85,9 @@ class CupyDevice(Device):
     def symmetric_product(self, matrix: Resident, vector: Resident) -> Resident:
         return matrix @ vector if vector.size else vector.copy()
 
+    def gram(self, matrix: Resident) -> Resident:
+        return matrix.T @ matrix
+
     def cholesky(self, matrix: Resident) -> Resident | None:
         try:
             with self._errstate(linalg="raise"):  # otherwise a failure returns a finite, half-finished factor
