@@ -43,6 +43,11 @@ class Cholesky:
         self.factor = grown
         return True
 
+    def subtract(self, index: int, later: Indices) -> None:
+        """Change the basis: subtract one basis vector from some later ones."""
+        if later.size:
+            self.factor[:, self.device.upload(later)] -= self.factor[:, index : index + 1]
+
     def delete(self, index: int) -> None:
         """Remove one row and column of the matrix."""
         self.factor = self.device.without_column(self.factor, index)

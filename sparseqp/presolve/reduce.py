@@ -140,13 +140,17 @@ class Reduction:
             y[rows] = weights
             self.conflict = self._hand_back(-(self.outer.At @ y), y)[1]
 
-    def _hand_back(self, z: Vector, y: Vector) -> tuple[Vector, Vector]:
-        """Give each multiplier to the row that owns its limit, keeping A'y + z as it is."""
+    def _hand_back(self, z: Vector, y: Vector, sides: Sides | None = None) -> tuple[Vector, Vector]:
+        """Give each multiplier to the row that owns its limit, keeping A'y + z as it is.
+
+        The limit is the one that the multiplier's sign points at, unless the outer model's `sides` say which rows hold.
+        """
         n, force = self.outer.n, np.concatenate([z, y])
         for mergers in reversed(self._rounds):
             change, emptied = np.zeros(self.outer.m), []
             for side, rows, targets, ratios in mergers:
-                pushed = side * force[targets] > 0
+                pushed = side * force[targets] > 0 if sides is None else sides[n + rows] * np.sign(ratios) == side
+                pushed &= ~np.isin(targets, emptied[0]) if emptied and sides is not None else True
                 change[rows[pushed]] += force[targets[pushed]] / ratios[pushed]
                 emptied.append(targets[pushed])
             taken = np.concatenate(emptied)
@@ -156,6 +160,14 @@ class Reduction:
                 force[:n] -= np.where(self._free, 0.0, self.outer.At @ change)
             force[taken] = 0.0
         return force[:n], force[n:]
+
+    def spread_rows(self, y: Vector) -> Vector:
+        """A vector over the kept rows, as one over all rows."""
+        return y if self._restriction is None else self._restriction.restore_farkas(y)
+
+    def hand_to_rows(self, z: Vector, y: Vector, sides: Sides) -> Vector:
+        """Row multipliers of either sign, given to the rows that `sides` marks as holding."""
+        return self._hand_back(z, y, sides)[1]
 
     def apply(self, guess: Guess) -> Guess:
         (x, y, z), sides = guess
@@ -187,5 +199,5 @@ class Reduction:
         return direction if self._restriction is None else self._restriction.restore_direction(direction)
 
     def restore_farkas(self, y: Vector) -> Vector:
-        y = y if self._restriction is None else self._restriction.restore_farkas(y)
+        y = self.spread_rows(y)
         return self._hand_back(-(self.outer.At @ y), y)[1] if self._rounds else y

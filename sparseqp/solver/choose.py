@@ -9,6 +9,7 @@ from sparseqp.linalg.definite import Definite
 from sparseqp.methods import block, diagnose, interior, projection
 from sparseqp.methods.equality import kkt, minres, null_space, schur
 from sparseqp.methods.finish import interior_then_block
+from sparseqp.methods.pivoting import primal, primal_dual
 from sparseqp.methods.pivots import pivot
 from sparseqp.methods.run import Method, Run, scaled
 from sparseqp.model import Guess, Model
@@ -102,4 +103,6 @@ METHODS: dict[str, Method] = {
     "projection": projection.solve,
     "block": scaled(block.solve),
     "interior_point": scaled(_interior_point),
+    "primal": scaled(primal.solve),
+    "primal_dual": scaled(primal_dual.solve),
 }

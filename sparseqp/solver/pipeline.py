@@ -40,7 +40,7 @@ class Attempt:
             self._presolve_and_solve()
         except Halt as halt:
             return halt.status
-        except FloatingPointError:
+        except ArithmeticError:  # a factor that no safeguard could mend
             return Status.stalled
         return Status.stalled
 

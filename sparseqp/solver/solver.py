@@ -18,7 +18,8 @@ from sparseqp.problem import Problem, revised
 from sparseqp.result import Result, Start, Status
 from sparseqp.settings import Settings
 from sparseqp.solver import log
-from sparseqp.solver.pipeline import Attempt, matrices_of
+from sparseqp.solver.derivatives import Gradients, gradients
+from sparseqp.solver.pipeline import Attempt, matrices_of, model_of
 
 UPDATABLE = ("P", "q", "A", "l", "u", "lb", "ub")
 
@@ -94,6 +95,19 @@ class Solver:
         if settings.verbose:
             log.footer(result)
         return result
+
+    def gradients(self, loss_gradient: Any) -> Gradients:
+        """Given the gradient of a loss with respect to x, its gradients with respect to the problem's data.
+
+        Where the solution is degenerate, these are the gradients on the face that the result reports.
+        """
+        result = self._result
+        if result is None or result.status != Status.optimal:
+            state = "has not been solved" if result is None else f"ended as {result.status}"
+            raise InputError(f"gradients need an optimal solution, but the present problem {state}")
+        loss_gradient = inputs.vector("loss_gradient", loss_gradient, result.x.size)
+        self._context.poll = lambda: None
+        return gradients(self._problem, model_of(self._problem, self._matrices), _guess_of(result), loss_gradient)
 
     def _run(self, attempt: Attempt) -> Status:
         try:

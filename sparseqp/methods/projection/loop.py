@@ -8,8 +8,7 @@ import numpy as np
 
 from sparseqp.arrays import Sparse, Vector, dot, largest
 from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.matrices import is_dense, to_dense
-from sparseqp.methods.groups import Groups
+from sparseqp.methods.groups import Groups, hessian_operator
 from sparseqp.methods.projection.faces import Faces
 from sparseqp.methods.projection.gradients import Gradients
 from sparseqp.methods.projection.piece import Piece
@@ -35,13 +34,6 @@ def _metric(model: Model) -> Vector:
         return np.where(curved, diagonal, FLAT_METRIC * np.median(diagonal[curved]))
     limits = np.concatenate([model.lower, model.upper])
     return np.full(model.n, (largest(model.q) or 1.0) / (largest(limits[np.isfinite(limits)]) or 1.0))
-
-
-def _hessian(model: Model) -> Sparse | DenseSymmetric:
-    if not is_dense(model.P):
-        return model.P
-    device = model.context.backend.device(model.n)
-    return model.matrices.keep("dense P", lambda: DenseSymmetric.of(device, to_dense(model.P)))
 
 
 class Iterate:
@@ -80,7 +72,7 @@ class Iterate:
 
 class Projection:
     def __init__(self, model: Model, run: Run, groups: Groups, x: Vector) -> None:
-        self.model, self.run, self.groups, self.P = model, run, groups, _hessian(model)
+        self.model, self.run, self.groups, self.P = model, run, groups, hessian_operator(model)
         self.gradients, self.faces = Gradients(), Faces()
         self.first, self.tolerance = x, run.tolerance
         self.now = Iterate(model, self.P, groups, x, np.zeros(model.m))

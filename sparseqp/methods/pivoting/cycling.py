@@ -1,0 +1,28 @@
+"""Notice when a pivoting method returns to a working set without having gained anything."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparseqp.arrays import Sides
+
+GAIN = 1e-13  # a smaller relative fall in the merit is rounding error
+
+
+class CycleWatch:
+    def __init__(self, size: int) -> None:
+        self._least, self._seen = np.inf, set[int]()
+        self._patience = 200 + 2 * size
+        self.repeats = 0
+
+    def note(self, merit: float, state: Sides) -> None:
+        if merit < self._least - GAIN * abs(merit):
+            self._least, self._seen, self.repeats = merit, set(), 0
+        key = hash(state.tobytes())
+        self.repeats += key in self._seen
+        self._seen.add(key)
+
+    @property
+    def hopeless(self) -> bool:
+        """Even the rule against cycling has not helped, so rounding errors are in charge."""
+        return self.repeats > self._patience

@@ -1,0 +1,195 @@
+"""The primal active-set method (STOR 614, "The active set method for quadratic programs"). On disjoint simplices it
+is Sierra and Usova's ("A Python implementation of the active-set method").
+
+The handout assumes a definite P and no step of length zero. Here a dropped constraint stays in the factor until its
+edge has been followed, so the factor is never singular and a flat edge is a ray. The ratio test is Harris's ("Pivot
+selection methods of the Devex LP code"), and a working set that recurs switches on Bland's rule ("New finite
+pivoting rules for the simplex method").
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparseqp.arrays import Sides, Vector, clip, dot, largest
+from sparseqp.linalg.bordered import Singular
+from sparseqp.methods.groups import Groups
+from sparseqp.methods.pivoting.cycling import CycleWatch
+from sparseqp.methods.pivoting.elastic import Elastic, violations
+from sparseqp.methods.pivoting.simplices import vertex
+from sparseqp.methods.pivoting.start import reached, working_set
+from sparseqp.methods.rounding import accepts_rounded
+from sparseqp.methods.run import Run
+from sparseqp.model import Guess, Model, Point
+from sparseqp.presolve.structure import why_not_groups
+
+ZERO_STEP = 1e-13  # of the point's size
+WRONG_SIGN = 1e-12  # of the gradient's size
+PIVOT = 1e-9  # a constraint that changes by less than this share of the step depends on the working set
+SLACK = 1e-13  # of the point's size: how far Harris's test may pass a limit to find a better pivot
+FLAT = 1e-13  # curvature per squared length, on an equilibrated P
+REFRESH = 100  # steps between recomputing the gradient and moving back onto the working set
+ATTEMPTS = 6  # fresh starts, from the point reached, after a factor turns singular or the point drifts
+
+
+class Primal:
+    """The loop, from a feasible x. Held variables with side zero are on temporary bounds."""
+
+    def __init__(self, model: Model, run: Run, x: Vector, wanted: Sides | None, cautious: bool, phase: str) -> None:
+        self.model, self.run, self.x, self._phase = model, run, x, phase
+        sides = reached(model, x, wanted)
+        self.working = working_set(model, sides, cautious)
+        self.sides: Sides = sides * self.working.held
+        self._equality, self._watch = model.lower == model.upper, CycleWatch(sides.size)
+        self.gradient, self.force = self.working.product(x) + model.q, np.zeros(sides.size)
+        self.ray: Vector | None = None
+
+    def minimise(self) -> None:
+        """Ends at an optimum, on a ray, or when rounding errors make it cycle."""
+        at_minimum, steps = False, 0
+        while not self._watch.hopeless:
+            step, self.force = self.working.newton(self.gradient, at_minimum)
+            if not at_minimum and largest(step) > ZERO_STEP * largest(self.x) and not self._at_vertex():
+                at_minimum = self._follow(step, 1.0, None)  # Case 1
+            elif (leaving := self._wrong_sign()) is not None:  # Case 2.2
+                self._report("drop", np.zeros(step.size))
+                self._watch.note(self._objective(), self.sides)
+                at_minimum = self._leave(leaving)
+            elif steps:
+                self._refresh()
+                at_minimum, steps = False, 0
+                if self._is_settled():
+                    break
+                continue
+            else:
+                break
+            if self.ray is not None:
+                return
+            if (steps := steps + 1) % REFRESH == 0:
+                self._refresh()
+        self._report("optimal face", np.zeros(self.x.size))  # Case 2.1
+
+    def _at_vertex(self) -> bool:
+        return np.count_nonzero(self.working.held) == self.x.size
+
+    def _objective(self) -> float:
+        return 0.5 * dot(self.x, self.gradient + self.model.q)
+
+    def _wrong_sign(self) -> int | None:
+        """The held constraint whose multiplier is most wrong; under Bland's rule, the first that is wrong at all."""
+        pull = np.where(self.sides == 0, np.abs(self.force), -self.sides * self.force) * ~self._equality
+        wrong = pull > WRONG_SIGN * max(largest(self.gradient, self.model.q), 1e-3 * largest(self.force))
+        return int((wrong if self._watch.repeats else pull).argmax()) if wrong.any() else None
+
+    def _leave(self, constraint: int) -> bool:
+        """Move off a constraint along its edge. True if that reaches the minimum on the larger face."""
+        multiplier, self.sides[constraint] = self.force[constraint], 0
+        edge = np.sign(multiplier) * self.working.edge(constraint)
+        image = self.working.product(edge)
+        curvature = dot(edge, image)
+        if curvature <= FLAT * dot(edge, edge):
+            return self._follow(edge, np.inf, constraint, image)
+        reach = abs(multiplier) / curvature
+        return self._follow(reach * edge, 1.0, constraint, reach * image)
+
+    def _follow(self, step: Vector, longest: float, leaving: int | None, image: Vector | None = None) -> bool:
+        """Take the step, or the part of it that is feasible. True if nothing blocked it."""
+        model, length, (blocker, side) = self.model, *self._ratio_test(step, longest, leaving)
+        self._report("step" if longest == 1 else "ray", step, length)
+        if length == np.inf:
+            self.ray = step
+            return False
+        self.x = self.x + length * step
+        self.gradient = self.gradient + length * (self.working.product(step) if image is None else image)
+        if blocker is not None:
+            self.sides[blocker] = side
+            if blocker < model.n:
+                self.x[blocker] = (model.ub if side > 0 else model.lb)[blocker]
+        if blocker != leaving:
+            self.working.change(add=blocker, drop=leaving)
+        return blocker is None
+
+    def _ratio_test(self, step: Vector, longest: float, leaving: int | None) -> tuple[float, tuple[int | None, int]]:
+        model, values, rates = self.model, self.model.values(self.x), self.model.values(step)
+        may_block = ~self.working.held
+        if leaving is not None:
+            may_block[leaving] = True
+        size = largest(self.x)
+        noise = max(PIVOT * largest(step), ZERO_STEP * size if leaving is None else 0.0)
+        at = np.flatnonzero(may_block & (np.abs(rates) > noise))
+        rates, speeds = rates[at], np.abs(rates[at])
+        room = np.where(rates > 0, model.upper[at] - values[at], values[at] - model.lower[at])
+        relaxed = (np.maximum(room + SLACK * size, 0.0) / speeds).min(initial=np.inf)
+        if relaxed >= longest:
+            return longest, (None, 0)
+        fitness = np.where(room <= relaxed * speeds, speeds, 0.0)
+        if not fitness.any():
+            fitness = np.where(room / speeds <= relaxed * (1 + 1e-15), speeds, 0.0)
+        best = int((fitness > 1e-4 * fitness.max() if self._watch.repeats else fitness).argmax())
+        return max(float(room[best] / speeds[best]), 0.0), (int(at[best]), 1 if rates[best] > 0 else -1)
+
+    def _refresh(self) -> None:
+        model, n = self.model, self.model.n
+        limits = np.where(self.sides[n:] > 0, model.u, model.l)
+        self.x = self.x + self.working.correction(np.where(self.sides[n:] != 0, limits - model.A @ self.x, 0.0))
+        self.gradient = self.working.product(self.x) + model.q
+
+    def _is_settled(self) -> bool:
+        """After a refresh: take the last tiny step, and see whether the multipliers still have their signs."""
+        step = self.working.newton(self.gradient, False)[0]
+        if largest(step) > 1e3 * ZERO_STEP * largest(self.x):
+            return False
+        self.x = self.x + step
+        self.gradient = self.working.product(self.x) + self.model.q
+        self.force = self.working.newton(self.gradient, True)[1]
+        return self._wrong_sign() is None
+
+    def point(self) -> Point:
+        model, force = self.model, np.where(self._equality | (self.sides * self.force > 0), self.force, 0.0)
+        return Point(clip(self.x, model.lb, model.ub), force[model.n :], force[: model.n])
+
+    def _report(self, event: str, step: Vector, length: float = np.nan) -> None:
+        objective = np.nan if self._phase else self._objective()
+        self.run.report(self.point(), self._phase + event, objective, sides=self.sides, length=length, step=step)
+
+
+def _minimised(model: Model, run: Run, x: Vector, wanted: Sides | None, cautious: bool, phase: str = "") -> Primal:
+    """The loop's final state. A singular factor restarts it from the point reached."""
+    for attempt in range(ATTEMPTS):
+        state = Primal(model, run, x, wanted, cautious or attempt > 0, phase)
+        try:
+            state.minimise()
+            break
+        except Singular:
+            x, wanted = state.point().x, None
+    return state
+
+
+def _feasible(model: Model, run: Run, x: Vector | None) -> Vector | None:
+    """Phase 1. None if it proved that there is no feasible point."""
+    if why_not_groups(model) is None:
+        groups = Groups.of(model, np.ones(model.n))
+        if model.m and run.proves_infeasible(groups.out_of_reach()):
+            return None
+        return vertex(model, groups) if x is None else groups.nearest(x) if violations(model, x).any() else x
+    x = model.origin().x if x is None else x
+    if not violations(model, x).any():
+        return x
+    elastic = Elastic(model, x)
+    found = elastic.restore(_minimised(elastic.model, run.through(elastic), elastic.x, None, True, "phase 1 ").point())
+    return None if violations(model, found.x).any() and run.proves_infeasible(found.y) else found.x
+
+
+def solve(model: Model, run: Run, start: Guess | None) -> None:
+    run.enter("primal")
+    x, wanted = (None, None) if start is None else (clip(start.point.x, model.lb, model.ub), start.sides)
+    for attempt in range(2):
+        if (x := _feasible(model, run, x)) is None:
+            return
+        state = _minimised(model, run, x, wanted, cautious=attempt > 0)
+        x, wanted = state.point().x, None
+        if state.ray is not None and run.proves_unbounded(state.ray):
+            run.accepts(state.point())
+            return
+        if accepts_rounded(model, run, state.point()):
+            return
