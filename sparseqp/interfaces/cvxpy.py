@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +21,12 @@ from sparseqp import __version__
 from sparseqp.arrays import Vector
 from sparseqp.certify import certify
 from sparseqp.errors import BackendError, NonConvexError, TooLargeError
+from sparseqp.interfaces.confirmation import confirmed
 from sparseqp.interfaces.substitution import Substitution, same_matrix
 from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
 from sparseqp.settings import Settings
-from sparseqp.solver import Solver, solve
+from sparseqp.solver import Solver
 
 __all__ = ["SparseQP"]
 
@@ -121,21 +121,16 @@ class _Session:
         self._last: Result | None = None
 
     def solve(self, problem: Problem, settings: dict[str, Any]) -> _Answer:
-        began, checked = time.perf_counter(), Settings.from_keywords(settings)
+        began = time.perf_counter()
         if self._substitution is None or not self._substitution.fits(problem):
             self._substitution = Substitution(problem)
         substitution = self._substitution
-        result = self._solve(Problem(**substitution.matrices, **substitution.vectors(problem)), settings)
+        small = Problem(**substitution.matrices, **substitution.vectors(problem))
+        result = self._solve(small, settings)
         if result.certificate is not None:
             proof = substitution.restore_proof(result.certificate.y) if result.status == Status.infeasible else None
             return _Answer(result, STATUSES[result.status], y=proof, seconds=time.perf_counter() - began)
-        point = substitution.restore(problem, result.x, result.y, result.z)
-        if substitution.rows.size and _falls_short(problem, result.status, point, checked):
-            if checked.method == "projection":  # it cannot take the auxiliary rows, and the caller wants no other
-                result = replace(result, status=Status.stalled)
-            else:
-                result = _finish(problem, result, point[0], settings, time.perf_counter() - began)
-                point = result.x.copy(), result.y.copy(), result.z
+        result, point = confirmed(problem, substitution, small, result, Settings(**settings), began)
         verdict = certify(problem, *point, eps_abs=NEARLY, eps_rel=NEARLY)
         status = keys.OPTIMAL_INACCURATE if result.status == Status.stalled and verdict else STATUSES[result.status]
         return _Answer(result, status, *point[:2], verdict.objective, time.perf_counter() - began)
@@ -168,21 +163,3 @@ def _changes(old: Problem, new: Problem) -> dict[str, Any]:
     """Only what differs, so that the solver keeps its factors when the matrices stay."""
     tests = dict.fromkeys(("P", "A"), same_matrix) | dict.fromkeys(("q", "l", "u", "lb", "ub"), np.array_equal)
     return {name: getattr(new, name) for name in tests if not tests[name](getattr(old, name), getattr(new, name))}
-
-
-def _falls_short(problem: Problem, status: Status, point: tuple[Vector, Vector, Vector], settings: Settings) -> bool:
-    """Substituting squares the condition and changes the scale of the tolerances, so judge on CVXPY's own data."""
-    if status == Status.optimal:
-        return not certify(problem, *point, eps_abs=settings.eps_abs, eps_rel=settings.eps_rel)
-    return status == Status.stalled
-
-
-def _finish(problem: Problem, first: Result, x: Vector, settings: dict[str, Any], spent: float) -> Result:
-    """Solve with the auxiliary variables in place, from x and within what is left of the limits."""
-    left = {
-        name: max(settings[name] - used, 0)
-        for name, used in (("time_limit", spent), ("max_iter", first.iterations))
-        if settings.get(name) is not None
-    }
-    second = solve(problem, start=x, **settings | left)
-    return replace(second, iterations=first.iterations + second.iterations)

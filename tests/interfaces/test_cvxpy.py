@@ -157,11 +157,25 @@ def test_options(capsys):
         SparseQP(method="simplex")
 
 
-@pytest.mark.parametrize("constraints", [general, SETS["simplex"]])
-@pytest.mark.parametrize("options", [{}, {"eps_abs": 1e-9}])
-def test_a_new_parameter_value_starts_warm(constraints, options):
+def parametric(constraints):
     x, b = cp.Variable(N), cp.Parameter(40, value=B)
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(G @ x - b)), constraints(x))
+    return cp.Problem(cp.Minimize(cp.sum_squares(G @ x - b)), constraints(x)), b
+
+
+def test_a_new_right_hand_side_updates_only_q_after_substituting(monkeypatch):
+    updates, update = [], Solver.update
+    monkeypatch.setattr(Solver, "update", lambda self, **parts: (updates.append(set(parts)), update(self, **parts)))
+    problem, b = parametric(SETS["simplex"])
+    problem.solve(solver=SparseQP())
+    b.value = -B
+    problem.solve(solver=SparseQP())
+    assert updates == [{"q"}]
+    assert_agrees_with_clarabel(problem)
+
+
+@pytest.mark.parametrize("options", [{}, {"eps_abs": 1e-9}])
+def test_a_new_parameter_value_starts_warm(options):
+    problem, b = parametric(general)
     problem.solve(solver=SparseQP())
     b.value = 1.001 * B
     problem.solve(solver=SparseQP(), **options)
