@@ -107,6 +107,7 @@ def _solve_triangular(ledger):
             raise RuntimeError("CUBLAS_STATUS_INVALID_VALUE")
         if not matrix.flags.f_contiguous:
             raise ValueError("CuPy would copy this factor at every solve")
+        ledger.triangular_solves += 1
         transposed = {0: 0, "N": 0, 1: 1, "T": 1}[trans]
         solution = blas.dtrsm(1.0, matrix, rhs.reshape(len(rhs), -1), lower=lower, trans_a=transposed)
         return ledger.allocate(solution.reshape(rhs.shape))

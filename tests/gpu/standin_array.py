@@ -19,6 +19,7 @@ class Ledger:
     sparse_uploads: list = field(default_factory=list)
     downloads: list = field(default_factory=list)
     factorisations: int = 0
+    triangular_solves: int = 0
     allocations: int = 0
     releases: int = 0
     full_after: int | None = None  # the number of allocations that succeed
@@ -26,7 +27,7 @@ class Ledger:
 
     def clear(self):
         self.uploads, self.sparse_uploads, self.downloads = [], [], []
-        self.factorisations = self.allocations = 0
+        self.factorisations = self.triangular_solves = self.allocations = 0
 
     def matrix_uploads(self):
         return [shape for shape in self.uploads if len(shape) > 1]

@@ -1,0 +1,105 @@
+"""Whole solves by every method that has a dense kernel."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import sparseqp
+from sparseqp import Problem, Solver, gallery
+from sparseqp.linalg.backend import GPU_ORDER_VARIABLE
+from tests.gpu.standin_array import OutOfMemoryError
+
+SET_UP_UPLOADS = 4  # P for the convexity test and for the method, and the two dense parts of a Schur complement
+
+
+@cache
+def problems():
+    rng, n, m = np.random.default_rng(0), 120, 12
+    simplex = gallery.simplex_dense(n, 6)
+    P, q, A = gallery.simplex_dense(n, 6, rank=2 * n).P, rng.standard_normal(n), rng.standard_normal((m, n))
+    return {
+        "simplex": simplex,
+        "singular": gallery.simplex_dense(n, 6, rank=10),
+        "groups": Problem.equality(P, q, simplex.A, simplex.l),
+        "equalities": Problem.equality(P, q, A, rng.standard_normal(m)),
+        "general": Problem(P, q, A, -1.0, 1.0, -0.1, 0.1),
+    }
+
+
+CASES = [
+    *((method, name) for method in ("projection", "primal") for name in ("simplex", "singular")),
+    *((method, name) for method in ("schur", "null_space") for name in ("groups", "equalities")),
+    *((method, name) for method in ("interior_point", "auto") for name in ("simplex", "general")),
+    ("block", "general"),
+]
+each_case = pytest.mark.parametrize(("method", "name"), CASES)
+
+
+@cache
+def on_cpu(method, name):
+    return sparseqp.solve(problems()[name], method=method, backend="numpy")
+
+
+def assert_solved(result, method, name, backend):
+    assert (result.status, result.backend) == ("optimal", backend)
+    assert result.objective == pytest.approx(on_cpu(method, name).objective, rel=1e-6, abs=1e-6)
+    assert type(result.x) is np.ndarray
+
+
+def unchecked(method, name, backend):
+    """A solver without the convexity test, so that whatever reaches the device is the method's own work."""
+    return Solver(problems()[name], method=method, backend=backend, check_convexity=False)
+
+
+@each_case
+def test_the_answer_is_the_cpu_s(cupy, method, name):
+    assert_solved(sparseqp.solve(problems()[name], method=method, backend="cupy"), method, name, "cupy")
+
+
+@each_case
+def test_matrices_go_up_at_set_up_and_never_come_down(ledger, method, name):
+    solver = unchecked(method, name, "cupy")
+    ledger.clear()
+    assert_solved(solver.solve(), method, name, "cupy")
+    assert ledger.triangular_solves > 0 and ledger.downloads
+    assert len(ledger.matrix_uploads()) <= SET_UP_UPLOADS and ledger.matrix_downloads() == []
+
+
+@pytest.mark.parametrize(("method", "name"), [("projection", "simplex"), ("schur", "groups"), ("null_space", "groups")])
+def test_a_new_q_uploads_no_matrix(ledger, method, name):
+    solver = Solver(problems()[name], method=method, backend="cupy")
+    solver.solve()
+    ledger.clear()
+    solver.update(q=1.1 * problems()[name].q)
+    result = solver.solve()
+    assert (result.status, result.backend, ledger.matrix_uploads()) == ("optimal", "cupy", [])
+
+
+@each_case
+def test_auto_finishes_on_the_cpu_whenever_memory_runs_out(ledger, monkeypatch, method, name):
+    monkeypatch.setenv(GPU_ORDER_VARIABLE, "1")
+    unchecked(method, name, "cupy")  # the probe's allocations are no part of the count
+    ledger.clear()
+    assert_solved(unchecked(method, name, "auto").solve(), method, name, "cupy")
+    for allowed in np.linspace(0, ledger.allocations - 1, 6, dtype=int):
+        ledger.clear()
+        ledger.full_after, solver = allowed, unchecked(method, name, "auto")
+        assert_solved(solver.solve(), method, name, "numpy")
+        ledger.clear()
+        assert solver.solve().backend == "numpy" and ledger.allocations == 0
+
+
+def test_cupy_does_not_fall_back(ledger):
+    solver = unchecked("interior_point", "general", "cupy")
+    ledger.full_after = ledger.allocations + 20
+    with pytest.raises(OutOfMemoryError):
+        solver.solve()
+    ledger.full_after = None
+    assert_solved(solver.solve(), "interior_point", "general", "cupy")
+
+
+def test_a_concave_problem_is_refused_although_cupy_s_cholesky_is_silent(cupy):
+    P = problems()["general"].P.toarray()
+    with pytest.raises(sparseqp.NonConvexError):
+        sparseqp.solve(Problem(P - np.diag(P.diagonal()), np.ones(len(P)), lb=-1, ub=1), backend="cupy")
