@@ -75,6 +75,14 @@ def test_a_factor_grows_from_nothing_and_refuses_a_bad_border(device):
     assert_allclose(matrix_of(factor), M, atol=1e-12)
 
 
+def test_a_change_of_basis(device):
+    factor, later, change = DenseSymmetric.of(device, gram()).cholesky(), np.array([9, 4]), np.eye(ORDER)
+    change[2, later] = -1
+    factor.subtract(2, later)
+    assert_allclose(matrix_of(factor), change.T @ gram() @ change, atol=1e-12)
+    assert factor.factor.flags.f_contiguous
+
+
 def test_a_factor_shrinks_to_nothing(device):
     M = gram()
     factor = DenseSymmetric.of(device, M).cholesky()
