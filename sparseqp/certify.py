@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from sparseqp import inputs
-from sparseqp.arrays import Sparse, Vector, clip, largest
+from sparseqp.arrays import Sparse, Vector, clip, dot, largest
 from sparseqp.errors import InputError
 from sparseqp.problem import Problem
 from sparseqp.result import Certificate, Result, Status
@@ -20,8 +21,11 @@ from sparseqp.settings import Settings
 OWN_SCALE_FLOOR = 1e-6
 # A Farkas vector or a ray may miss its equations by this share of both its size and its margin.
 PROOF_TOLERANCE = 1e-6
+# That alone would pass a problem whose solution is merely large. So each equation must also hold to this share of
+# its own terms: the proof is then exact for matrices whose entries differ from the caller's by no more than that.
+PROOF_BACKWARD_ERROR = 1e-12
 # A margin below this share of the terms that sum to it could be rounding error alone.
-ROUNDING = 1e-13
+ROUNDING = 1e-11
 
 
 class Data(Protocol):
@@ -49,11 +53,15 @@ class Measures(NamedTuple):
     objective: float
     primal_residual: float
     dual_residual: float
-    duality_gap: float
+    signed_gap: float
     primal_excess: float
     dual_excess: float
     gap_excess: float
     relative: float  # the worst error over the size of its terms, whatever the tolerances
+
+    @property
+    def duality_gap(self) -> float:
+        return abs(self.signed_gap)
 
     @property
     def excess(self) -> float:
@@ -87,7 +95,10 @@ class Judge:
 
     def __init__(self, data: Data, eps_abs: float, eps_rel: float) -> None:
         self.data, self.eps_abs, self.eps_rel = data, eps_abs, eps_rel
-        self._At = data.A.T
+
+    @cached_property
+    def _At(self) -> Sparse:
+        return self.data.At if hasattr(self.data, "At") else self.data.A.T
 
     def measure(self, x: Vector, y: Vector, z: Vector) -> Measures:
         data = self.data
@@ -99,7 +110,7 @@ class Judge:
         off_rows, off_bounds = Ax - clip(Ax, data.l, data.u), x - clip(x, data.lb, data.ub)
         stationarity = Px + data.q + Aty + z
         terms = np.array([x @ Px, data.q @ x, rows, bounds])
-        primal, dual, gap = largest(off_rows, off_bounds), largest(stationarity), float(abs(terms.sum()))
+        primal, dual, gap = largest(off_rows, off_bounds), largest(stationarity), float(terms.sum())
 
         primal_scale, dual_scale = largest(Ax, x), largest(Px, data.q, Aty, z)
         primal_excess, dual_excess = self._excess(primal, primal_scale), self._excess(dual, dual_scale)
@@ -110,8 +121,8 @@ class Judge:
             own = _magnitudes(data.P) @ np.abs(x) + np.abs(data.q) + _magnitudes(self._At) @ np.abs(y)
             dual_excess = self._own_excess(stationarity, own, dual_scale)
         objective = float(0.5 * terms[0] + terms[1])
-        gap_excess = self._excess(gap, largest(terms))
-        relative = max(_ratio(primal, primal_scale), _ratio(dual, dual_scale), _ratio(gap, largest(terms)))
+        gap_excess = self._excess(abs(gap), largest(terms))
+        relative = max(_ratio(primal, primal_scale), _ratio(dual, dual_scale), _ratio(abs(gap), largest(terms)))
         return Measures(objective, primal, dual, gap, primal_excess, dual_excess, gap_excess, relative)
 
     def _excess(self, error: float, scale: float) -> float:
@@ -120,45 +131,63 @@ class Judge:
     def _own_excess(self, errors: Vector, own: Vector, scale: float) -> float:
         return largest(errors / (self.eps_abs + self.eps_rel * clip(own, OWN_SCALE_FLOOR * scale, scale)))
 
+    def _completed(self, y: Vector) -> tuple[Vector, Vector]:
+        """Row multipliers, normalised, with the bound multipliers that best balance them."""
+        y = usable(y / (largest(y) or 1.0), self.data.l, self.data.u)[0]
+        return y, usable(-(self._At @ y), self.data.lb, self.data.ub)[0]
+
+    def suggests_infeasible(self, y: Vector, tolerance: float) -> bool:
+        """Whether row multipliers come near to a proof of infeasibility."""
+        return self._nearly_farkas(*self._completed(y), tolerance)
+
+    def _nearly_farkas(self, y: Vector, z: Vector, tolerance: float) -> bool:
+        margin = -usable(y, self.data.l, self.data.u)[1] - usable(z, self.data.lb, self.data.ub)[1]
+        return margin > 0 and largest(self._At @ y + z) <= tolerance * min(largest(y, z), margin)
+
     def farkas(self, y: Vector) -> Certificate | None:
         """Complete row multipliers into a checked proof of infeasibility, if they are one."""
-        size = largest(y)
-        if not 0 < size < np.inf:
-            return None
-        y = usable(y / size, self.data.l, self.data.u)[0]
-        z = usable(-(self._At @ y), self.data.lb, self.data.ub)[0]
+        y, z = self._completed(y)
         return Certificate(np.zeros(z.size), y, z) if self.proves_infeasible(y, z) else None
 
     def proves_infeasible(self, y: Vector, z: Vector) -> bool:
         """Farkas: A'y + z = 0, while the support value of (y, z) is negative."""
         data = self.data
-        y, rows = usable(y, data.l, data.u)
-        z, bounds = usable(z, data.lb, data.ub)
-        margin, miss = -(rows + bounds), self._At @ y + z
-        if not (margin > 0 and largest(miss) <= PROOF_TOLERANCE * min(largest(y, z), margin)):
+        y, z = usable(y, data.l, data.u)[0], usable(z, data.lb, data.ub)[0]
+        if not self._nearly_farkas(y, z, PROOF_TOLERANCE):
             return False
-        terms = np.concatenate([y, z])
-        limits = np.where(terms > 0, np.concatenate([data.u, data.ub]), np.concatenate([data.l, data.lb]))
-        return margin > ROUNDING * float(np.abs(terms[terms != 0]) @ np.abs(limits[terms != 0]))
+        force = np.concatenate([y, z])
+        limits = np.where(force > 0, np.concatenate([data.u, data.ub]), np.concatenate([data.l, data.lb]))
+        terms = force[force != 0] * limits[force != 0]
+        return bool(-terms.sum() > ROUNDING * np.abs(terms).sum()) and _is_rounding(self._At @ y + z, self._At, y)
+
+    def suggests_ray(self, direction: Vector, tolerance: float) -> bool:
+        """Whether a direction comes near to being a ray."""
+        data = self.data
+        allowed = tolerance * min(largest(direction), -dot(data.q, direction))
+        if not 0 < allowed < np.inf or largest(_blocked(direction, data.lb, data.ub)) > allowed:
+            return False
+        return largest(data.P @ direction, _blocked(data.A @ direction, data.l, data.u)) <= allowed
 
     def ray(self, direction: Vector) -> Certificate | None:
         """Normalise a direction into a checked ray of unbounded descent, if it is one."""
-        size = largest(direction)
-        if not 0 < size < np.inf:
-            return None
-        ray = direction / size
+        ray = direction - _blocked(direction, self.data.lb, self.data.ub)
+        ray /= largest(ray) or 1.0
         return Certificate(ray, np.zeros(self.data.l.size), np.zeros(ray.size)) if self.is_ray(ray) else None
 
     def is_ray(self, ray: Vector) -> bool:
         """Pd = 0 and q'd < 0 along a direction d that no limit blocks."""
         data = self.data
-        descent = -float(data.q @ ray)
-        if not descent > ROUNDING * float(np.abs(data.q) @ np.abs(ray)):
-            return False
-        allowed = PROOF_TOLERANCE * min(largest(ray), descent)
-        if largest(_blocked(ray, data.lb, data.ub)) > allowed:
-            return False
-        return largest(data.P @ ray, _blocked(data.A @ ray, data.l, data.u)) <= allowed
+        ray = ray - _blocked(ray, data.lb, data.ub)
+        return (
+            self.suggests_ray(ray, PROOF_TOLERANCE)
+            and -dot(data.q, ray) > ROUNDING * dot(np.abs(data.q), np.abs(ray))
+            and _is_rounding(data.P @ ray, data.P, ray)
+            and _is_rounding(_blocked(data.A @ ray, data.l, data.u), data.A, ray)
+        )
+
+
+def _is_rounding(miss: Vector, matrix: Sparse, vector: Vector) -> bool:
+    return bool(np.all(np.abs(miss) <= PROOF_BACKWARD_ERROR * (_magnitudes(matrix) @ np.abs(vector))))
 
 
 def _blocked(step: Vector, lower: Vector, upper: Vector) -> Vector:
@@ -224,4 +253,4 @@ def verdict(
             status, objective = Status.infeasible, np.inf
         elif measures.primal_excess <= 1 and judge.is_ray(certificate.x):
             status, objective = Status.unbounded, -np.inf
-    return Verdict(status, problem.objective_sign * objective + 0.0, *measures[1:4])
+    return Verdict(status, problem.objective_sign * objective + 0.0, *measures[1:3], measures.duality_gap)

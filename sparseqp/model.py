@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from sparseqp.arrays import Sides, Sparse, Vector, dot, largest
+from sparseqp.arrays import Sides, Sparse, Vector, clip, dot, largest
 from sparseqp.linalg.context import Context
 
 T = TypeVar("T")
@@ -110,6 +110,12 @@ class Model:
 
     def objective(self, x: Vector) -> float:
         return dot(x, 0.5 * (self.P @ x) + self.q)
+
+    def error(self, point: Point) -> float:
+        """The point's relative error in feasibility, complementarity and stationarity, on an equilibrated model."""
+        values, force, Px = self.values(point.x), np.concatenate([point.z, point.y]), self.P @ point.x
+        primal = largest(values - clip(values + force, self.lower, self.upper)) / (1 + largest(values))
+        return max(primal, largest(Px + self.q + self.At @ point.y + point.z) / (1 + largest(Px, self.q, force)))
 
     def origin(self) -> Point:
         """The point within the bounds that is nearest zero, without multipliers."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,20 +29,33 @@ class Analysis:
 
     def __init__(self, upper: Sparse) -> None:
         self.indptr, self.indices = upper.indptr, upper.indices
-        self.supernodal: Supernodal | None = None
         self.spare: Any = None  # a qdldl solver for this pattern that nobody is using
-        order = upper.shape[0]
-        self.flops, self.entries = order**3 / 3, order**2 // 2
-        if order <= SMALL_ORDER:
-            return
-        long_degree, spoils_qdldl = _long_degree(upper)
-        found = Supernodal.analyse(upper, long_degree)
-        if found is None:
-            self.entries = upper.nnz  # unknown, so the allocation is left to fail by itself
-            return
-        self.flops, self.entries = found.flops, found.entries
-        if spoils_qdldl or found.flops > SUPERNODAL_FLOPS_PER_COLUMN * order:
-            self.supernodal = found
+        self._upper, self._order = upper, upper.shape[0]
+
+    @cached_property
+    def _symbolic(self) -> tuple[Supernodal | None, bool]:
+        long_degree, spoils_qdldl = _long_degree(self._upper)
+        return Supernodal.analyse(self._upper, long_degree), spoils_qdldl
+
+    @property
+    def flops(self) -> float:
+        """The cost of a factorisation; without a symbolic analysis, that of a full matrix."""
+        found = self._symbolic[0]
+        return self._order**3 / 3 if found is None else found.flops
+
+    @property
+    def entries(self) -> int:
+        """The size of the factor; zero if it is small or unknown."""
+        found = self._symbolic[0] if self._order > SMALL_ORDER else None
+        return 0 if found is None else found.entries
+
+    @cached_property
+    def supernodal(self) -> Supernodal | None:
+        """The supernodal analysis, if that library is the faster one here."""
+        if self._order <= SMALL_ORDER:
+            return None
+        found, spoils_qdldl = self._symbolic
+        return found if spoils_qdldl or self.flops > SUPERNODAL_FLOPS_PER_COLUMN * self._order else None
 
     def matches(self, upper: Sparse) -> bool:
         return np.array_equal(self.indptr, upper.indptr) and np.array_equal(self.indices, upper.indices)
@@ -81,7 +95,7 @@ class SparseLDL:
         if not self._checked:
             if symbolic is not None:
                 symbolic.improve()
-            entries = self.analysis.entries if symbolic is None else symbolic.entries
+            entries = self.analysis.entries
             memory.require(BYTES_PER_ENTRY * entries, f"A sparse factor of {entries:.2g} entries")
             self._checked = True
         if symbolic is not None:

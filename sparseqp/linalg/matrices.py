@@ -88,6 +88,12 @@ def diagonal_matrix(values: Vector) -> Sparse:
     return sp.csr_array((values, at[:-1], at), shape=(values.size, values.size))
 
 
+def kkt_matrix(P: Sparse | None, A: Sparse) -> Sparse:
+    """[P A'; A 0] as a CSC array."""
+    m, n = A.shape
+    return sp.block_array([[sp.csr_array((n, n)) if P is None else P, A.T], [A, sp.csr_array((m, m))]], format="csc")
+
+
 def upper_triangle(order: int, rows: Indices, columns: Indices, values: Vector) -> Sparse:
     """The CSC upper triangle of a symmetric matrix given by entries. Each column ends with its diagonal entry."""
     keep, at = rows <= columns, np.arange(order, dtype=np.int32)

@@ -21,15 +21,18 @@ from sparseqp.linalg import gram
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.ldl import SparseLDL
-from sparseqp.linalg.matrices import lengths, owners, submatrix, uncoupled, upper_triangle
+from sparseqp.linalg.matrices import diagonal_matrix, kkt_matrix, lengths, owners, scaled, submatrix, uncoupled, upper_triangle
 
 HUGE = 1e60  # its reciprocal vanishes beside any scaled entry, and its square does not overflow
 TINY_ORDER = 110  # up to here a pivoted dense factor is both the fastest and the most accurate
-# What a sparse factorisation of the whole system costs at the least, in the units of `gram`: for each entry, and
-# for each product of two entries that eliminating the cheaper diagonal block forms.
-SPARSE_ENTRY_COST, SPARSE_PAIR_COST = 3e-8, 1.2e-8
+SPARSE_ENTRY_COST, SPARSE_FLOP_COST = 3e-8, 1.5e-10  # of factorising the whole system, in the units of `gram`
+CLEAR_WIN = 4  # a condensed form within this factor of the least that the whole could cost is taken unexamined
+ACCURACY_PREMIUM = 1.5  # the whole system loses fewer digits, so it may cost this much more
+# Pivoting can fill the factor as far as that of the matrix's square, so both must be modest.
+PIVOTING_FLOPS, PIVOTING_PAIRS = 1e8, 2e7
+PIVOT_THRESHOLD = 0.01
 FILLS_IN = 0.02  # a matrix with this share of scattered entries has an almost full factor
-WORTH_CONDENSING = 5000  # entries; a smaller system is factorised whole in well under a millisecond
+WORTH_CONDENSING = 10_000  # entries; a smaller system is factorised whole in well under a millisecond
 
 
 class Form(Protocol):
@@ -72,6 +75,35 @@ class Whole:
         values = self._upper.data.copy()
         values[self.ldl.diagonal_at] += np.concatenate([h, -d])
         return self.ldl.solve if self.ldl.factorise(values) else None
+
+
+class Pivoted:
+    """Sparse LU of the full matrix with threshold pivoting: several times the cost, but stable however small h and d."""
+
+    name = "pivoted"
+
+    def __init__(self, P: Sparse, A: Sparse, context: Context) -> None:
+        self._matrix, self._context = kkt_matrix(P, A), context
+
+    def inverse(self, h: Vector, d: Vector) -> Operator | None:
+        from scipy.sparse.linalg import splu
+
+        self._context.factorisations += 1
+        diagonal = np.concatenate([h, -d])
+        kept = np.flatnonzero(np.abs(diagonal) < HUGE)
+        scale = np.maximum(np.abs(diagonal[kept]), 1.0) ** -0.5
+        matrix = submatrix(sp.csc_array(self._matrix + diagonal_matrix(diagonal)), kept, kept)
+        try:
+            factor = splu(sp.csc_matrix(scaled(matrix, scale, scale)), diag_pivot_thresh=PIVOT_THRESHOLD)
+        except RuntimeError:
+            return None
+
+        def solve(rhs: Vector) -> Vector:
+            solution = np.zeros(rhs.size)
+            solution[kept] = scale * factor.solve(scale * rhs[kept])
+            return solution
+
+        return solve
 
 
 class InRows:
@@ -145,17 +177,26 @@ def cheapest_form(P: Sparse, A: Sparse, context: Context, condense: bool = True)
     if not forms or gram.pair_count(np.bincount(A.indices)) < 4 * gram.pair_count(lengths(A)) or n < 2 * m:
         forms.append(InVariables(P, A))
     offers = [(cost, rank, form, kind) for rank, form in enumerate(forms) for cost, kind in _offers(form, entries)]
-    least_pairs = min(gram.pair_count(lengths(form.C)) + form.B.nnz for form in forms)
-    offers = [offer for offer in offers if offer[0] < 20 * (SPARSE_ENTRY_COST * entries + SPARSE_PAIR_COST * least_pairs)]
     if not offers:
         return Whole(P, A, context)
     cost, _, form, kind = min(offers, key=lambda offer: offer[:2])
-    if kind is not gram.SparseGram and cost > SPARSE_ENTRY_COST * entries * 3 and least_pairs < 10 * entries:
+    if cost > CLEAR_WIN * SPARSE_ENTRY_COST * entries:
         whole = Whole(P, A, context)
-        if whole.ldl.analysis.flops * 1e-10 + SPARSE_ENTRY_COST * entries < cost:
+        if SPARSE_ENTRY_COST * entries + SPARSE_FLOP_COST * whole.ldl.analysis.flops < ACCURACY_PREMIUM * cost:
             return whole
     form.gram = kind(form.B, form.C, context)
     return form
+
+
+def sturdier_form(P: Sparse, A: Sparse, context: Context, form: Form) -> Form | None:
+    """A form that keeps more digits than `form`, if one is affordable."""
+    if isinstance(form, Tiny):
+        return None
+    whole = form if isinstance(form, Whole) else Whole(P, A, context)
+    degrees = np.concatenate([lengths(P) + lengths(A), np.bincount(A.indices)])
+    if whole.ldl.analysis.flops <= PIVOTING_FLOPS and gram.pair_count(degrees) <= PIVOTING_PAIRS:
+        return Pivoted(P, A, context)
+    return whole if whole is not form and whole.ldl.analysis.flops <= 10 * PIVOTING_FLOPS else None
 
 
 def _offers(form: InRows | InVariables, entries: int) -> list[tuple[float, Callable[..., gram.Gram]]]:
@@ -168,6 +209,6 @@ def _offers(form: InRows | InVariables, entries: int) -> list[tuple[float, Calla
         offers.append((gram.dense_cost(form.B, form.C), gram.DenseGram))
     if order * (gram.band_width(form.B, form.C) + 1) <= pairs:
         offers.append((gram.band_cost(form.B, form.C), gram.BandGram))
-    if not offers and pairs <= entries and 2 * order <= form.C.shape[1] + order:
+    if not offers and pairs <= entries and 1.5 * order <= form.C.shape[1] and order > 10_000:
         offers.append((SPARSE_ENTRY_COST * pairs, gram.SparseGram))
     return offers

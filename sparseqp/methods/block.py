@@ -13,6 +13,7 @@ import numpy as np
 
 from sparseqp.arrays import Sides, Vector, clip, largest
 from sparseqp.linalg.saddle import HUGE
+from sparseqp.methods import proofs
 from sparseqp.methods.newton import Newton, share_of
 from sparseqp.methods.pivots import pivot
 from sparseqp.methods.run import Run
@@ -93,10 +94,10 @@ def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENAL
         lagrangian = Lagrangian(model, point, penalty)
         steps -= _minimise(lagrangian, run, min(MAX_NEWTON_STEPS, steps))
         before, point, sides = point, lagrangian.point, lagrangian.sides
-        error = _error(model, point)
+        error = model.error(point)
         if error < least:
             run.hold(point)
-        if run.proves_infeasible(point.y - before.y) or run.proves_unbounded(point.x - before.x):
+        if proofs.proves_infeasible(model, run, point.y - before.y) or proofs.proves_unbounded(model, run, point.x - before.x):
             return
         if (error < 1e-6 or np.array_equal(sides, last_sides)) and not np.array_equal(sides, tried):
             tried = sides
@@ -122,9 +123,3 @@ def _minimise(lagrangian: Lagrangian, run: Run, limit: float) -> int:
         if np.array_equal(sides, lagrangian.sides) or errors[1] <= enough:
             break
     return steps
-
-
-def _error(model: Model, point: Point) -> float:
-    values, force, Px = model.values(point.x), np.concatenate([point.z, point.y]), model.P @ point.x
-    primal = largest(values - clip(values + force, model.lower, model.upper)) / (1 + largest(values))
-    return max(primal, largest(Px + model.q + model.At @ point.y + point.z) / (1 + largest(Px, model.q, force)))

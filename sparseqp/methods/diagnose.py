@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from sparseqp.arrays import Vector
 from sparseqp.linalg.matrices import diagonal_matrix
+from sparseqp.methods import proofs
 from sparseqp.methods.interior import InteriorPoint
 from sparseqp.methods.pivots import pivot
 from sparseqp.methods.run import Run
@@ -60,7 +61,7 @@ def recession(model: Model) -> Model:
 def find_feasible(model: Model, run: Run) -> None:
     """Offer the run a feasible point, or a proof that there is none."""
     for x, y, _ in _near_solutions(elastic(model), run):
-        if run.proves_infeasible(y):
+        if proofs.proves_infeasible(model, run, y):
             return
         run.accepts(Point(np.clip(x[: model.n], model.lb, model.ub), np.zeros(model.m), np.zeros(model.n)))
         if run.goal.feasible is not None and x[model.n :].sum() <= 1e-9:
@@ -73,7 +74,7 @@ def find_ray(model: Model, run: Run) -> None:
         return
     side = recession(model)
     for direction, _, _ in _near_solutions(side, run):
-        if run.proves_unbounded(np.clip(direction, side.lb, side.ub)):
+        if proofs.proves_unbounded(model, run, np.clip(direction, side.lb, side.ub)):
             return
 
 

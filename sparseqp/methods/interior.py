@@ -16,12 +16,13 @@ import numpy as np
 
 from sparseqp.arrays import Sides, Vector, largest
 from sparseqp.linalg.saddle import HUGE
-from sparseqp.methods.newton import Newton, share_of
+from sparseqp.methods import proofs
+from sparseqp.methods.newton import Newton, share_of, sturdy_form
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 
 E = lambda k, v: float(os.environ.get(k, v))
-FIRST_REGULARISATION, LAST_REGULARISATION = E("R0", 1e-7), E("R1", 1e-11)
+FIRST_REGULARISATION, LAST_REGULARISATION = E("R0", 1e-7), E("R1", 1e-13)
 UNSOUND = E("US", 1e2)  # a Newton step with this relative residual calls for more regularisation
 TO_BOUNDARY = E("TB", 0.995)  # the share of the way to the boundary that a step may go
 PATIENCE = int(E("PAT", 15))  # iterations without a better error before the method gives up
@@ -59,6 +60,8 @@ class InteriorPoint:
         self._b = model.l[self._equal]
         self._floor = LAST_REGULARISATION
         self._wanted = None
+        self._form = None
+        self._stiffened = 0
         self._balance = 1.0
         self._regularisation = FIRST_REGULARISATION
         self._now = self._before = self._cold_start() if start is None else self._warm_start(start.point)
@@ -73,7 +76,7 @@ class InteriorPoint:
         n, total = self.model.n, self._scatter(weights)
         self._weights, self._give = weights, 1 / np.maximum(total[n:], 1 / HUGE)
         self._give[self._equal] = self._regularisation / self._balance
-        self._newton = Newton(self.model, total[:n] + self._regularisation * self._balance, self._give)
+        self._newton = Newton(self.model, total[:n] + self._regularisation * self._balance, self._give, self._form)
 
     def _solve(self, dual: Vector, equal: Vector, shift: Vector, refine: bool) -> tuple[Vector, Vector, Vector, float]:
         """Eliminate d(force) = weights * (G dv + shift). Returns dx, dy, G dv and the solve's relative error."""
@@ -121,6 +124,11 @@ class InteriorPoint:
         return Variables(point.x, point.y[self._equal], slack, target / slack)
 
     def _stiffen(self) -> bool:
+        if self._form is None and self._stiffened >= E('STU', 1) and (form := sturdy_form(self.model)) is not None:
+            self._form = form
+            self._floor = LAST_REGULARISATION
+            return True
+        self._stiffened += 1
         self._floor = E('SF', 30) * self._regularisation
         self._regularisation *= E('SF', 30)
         return self._regularisation < 1
@@ -146,6 +154,8 @@ class InteriorPoint:
         )
         least = max(E("WL", 1e-2) * min(max(self._parts), 1e-2), 1e-13)
         self._wanted = E("WA", 1e-2) * max(dual, least * dual_scale), E("WA", 1e-2) * max(primal, least * primal_scale)
+        self._level = max(self._parts) * dual_scale
+        self._lag = max(self._parts[:2]) * (1 + max(abs(curvature), abs(slope))) / max(slack.size, 1)
         self._balance = np.clip(((1 + largest(y, z)) / primal_scale) ** E("BAL", 1), 1e-6, 1e6)
         return Iterate(Point(x, y, z), max(self._parts), gap), 0.5 * curvature + slope, (primal, dual, gap)
 
@@ -174,6 +184,7 @@ class InteriorPoint:
             primal, dual = self._lengths(affine, 1.0)
             reached = float((slack + primal * affine.slack) @ (force + dual * affine.force)) / count
             target = mean * min(reached / mean, 1.0) ** 3 if mean > 0 else 0.0
+            target = max(target, min(0.1 * mean, E('LAG', 0) * self._lag))
             damping = 1.0 if min(primal, dual) > E("DMP", 0.0) else min(primal, dual)
             wanted = products + damping * affine.slack * affine.force - target
             step, error = self._direction(wanted, refine=True)
@@ -192,8 +203,9 @@ class InteriorPoint:
             if error > UNSOUND or sum(lengths) < 1.02 * (primal + dual):
                 break
             step, (primal, dual), wanted = other, lengths, wanted - nudge
-        if self.model.P.nnz and SPLIT != 1:
-            if SPLIT == 0 or largest((1 - dual) * self._dual + (primal - dual) * (self.model.P @ step.x)) > max(largest(self._dual) * (1 - 0.5*min(primal, dual)), 0):
+        if self.model.P.nnz and min(primal, dual) > E("SP", 0.5) * max(primal, dual):
+            left = largest((1 - dual) * self._dual + (primal - dual) * (self.model.P @ step.x))
+            if left > max(largest(self._dual) * (1 - 0.5 * min(primal, dual)), E("SL", 0) * self._level):
                 primal = dual = min(primal, dual)
         self._before = self._now
         self._now = Variables(
@@ -236,9 +248,9 @@ class InteriorPoint:
     def _proves(self, point: Point, previous: Point) -> bool:
         """Without a solution the iterates diverge, along a Farkas vector or a ray."""
         run, (primal, dual, _) = self.run, self._parts
-        if primal > 1e-12 and (run.proves_infeasible(point.y - previous.y) or run.proves_infeasible(point.y)):
+        if primal > 1e-12 and (proofs.proves_infeasible(self.model, run, point.y - previous.y) or proofs.proves_infeasible(self.model, run, point.y)):
             return True
-        return dual > 1e-12 and run.proves_unbounded(point.x - previous.x)
+        return dual > 1e-12 and proofs.proves_unbounded(self.model, run, point.x - previous.x)
 
 
 def converge(model: Model, run: Run, start: Guess | None) -> None:

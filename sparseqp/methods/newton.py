@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Vector, largest
-from sparseqp.linalg.saddle import HUGE, Form, cheapest_form
+from sparseqp.linalg.saddle import HUGE, Form, cheapest_form, sturdier_form
 from sparseqp.model import Model
 
 MAX_REFINEMENTS = 6
@@ -22,6 +22,11 @@ def _form(model: Model) -> Form:
     return matrices.keep("form", lambda: cheapest_form(model.P, model.A, model.context, condense=matrices.definite))
 
 
+def sturdy_form(model: Model) -> Form | None:
+    """The form to turn to when the cheapest one loses too many digits; None if there is none."""
+    return model.matrices.keep("sturdy form", lambda: sturdier_form(model.P, model.A, model.context, _form(model)))
+
+
 def _broken_down(rhs: Vector) -> Vector:
     return np.full(rhs.size, np.nan)
 
@@ -29,11 +34,11 @@ def _broken_down(rhs: Vector) -> Vector:
 class Newton:
     """Solves with [P + diag(h), A'; A, -diag(d)]. A model has one at a time: a new one ends the last."""
 
-    def __init__(self, model: Model, h: Vector, d: Vector) -> None:
+    def __init__(self, model: Model, h: Vector, d: Vector, form: Form | None = None) -> None:
         model.matrices.forget("face")
         self._model, self._diagonal = model, np.concatenate([h, -d])
         self._removed = np.flatnonzero(np.abs(self._diagonal) >= HUGE)
-        self.rough = _form(model).inverse(h, d) or _broken_down  # one solve with the factor
+        self.rough = (form or _form(model)).inverse(h, d) or _broken_down  # one solve with the factor
 
     def solve(self, rhs: Vector, wanted: tuple[float, float]) -> tuple[Vector, float]:
         """Refine until the dual and primal residuals are as small as wanted. Returns their worst ratio to that too."""

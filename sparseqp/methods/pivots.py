@@ -13,7 +13,6 @@ import numpy as np
 from sparseqp.arrays import Sides, clip, largest
 from sparseqp.methods.face import Face
 from sparseqp.methods.run import Run
-from sparseqp.methods.rounding import accepts_rounded
 from sparseqp.model import Model, Point
 
 SOLVED_FACE = 1e-11  # the relative error above which a face has no minimiser, or none that we can compute
@@ -51,7 +50,7 @@ def pivot(model: Model, run: Run, centre: Point, sides: Sides, steps: int, patie
         changes = np.count_nonzero(add) + np.count_nonzero(drop)
         if error <= SOLVED_FACE and worst <= NEARLY_RIGHT:
             point = _within_limits(model, face.minimise(point)[0], sides, equality)
-            if accepts_rounded(model, run, point) or not changes:
+            if run.accepts(point) or not changes:
                 return point, True
         patience -= changes >= fewest
         if patience < 0 or not changes:

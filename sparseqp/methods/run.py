@@ -11,6 +11,7 @@ import numpy as np
 
 from sparseqp.arrays import Sides, Vector, largest
 from sparseqp.certify import Judge, Measures
+from sparseqp.methods.balance import balanced
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.scale import Scaling
 from sparseqp.presolve.transform import Transform
@@ -58,7 +59,7 @@ class Goal:
 
     def offer(self, point: Point) -> bool:
         """Whether the point is proven an answer. A later answer replaces an earlier one, and nothing else does."""
-        measures = self.judge.measure(*point)
+        point, measures = balanced(self.judge, point, self.judge.measure(*point))
         passes = measures.status(self.max_gap) is not None
         if passes or (not self.met and (self.best is None or measures.excess < self.best[1].excess)):
             self.best = point, measures

@@ -9,18 +9,20 @@ each row and column of the KKT matrix near one.
 from __future__ import annotations
 
 import os
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from sparseqp.arrays import Sides, Sparse, Vector, largest
+from sparseqp.arrays import Indices, Mask, Sides, Sparse, Vector, largest
 from sparseqp.linalg.krylov import conjugate_gradients
-from sparseqp.linalg.matrices import lengths, scaled, segment_max, with_values
+from sparseqp.linalg.matrices import lengths, owners, scaled, segment_max, with_values
 from sparseqp.model import Guess, Matrices, Model, Point
 
 RUIZ_PASSES = 8
 BALANCED = 8.0  # norms within this factor of one gain nothing from another pass
 UNBALANCED = float(os.environ.get("UNB", 2.0**10))  # typical magnitudes this far from one call for the least-squares scaling
+OUTLIER = 8.0  # binary orders of magnitude
 VECTOR_WEIGHT = float(os.environ.get("VW", 0.3))
 
 
@@ -33,12 +35,18 @@ class Factors(NamedTuple):
 
 
 class Scaling:
-    """The equilibrated model. The factors are kept while the matrices are, or when handed over in `factors`."""
+    """The equilibrated model. The factors are kept as long as the matrices are.
+
+    With `unlike`, the least-squares step is taken if that scaling left it out, and the other way round.
+    """
 
     offset = 0.0
 
-    def __init__(self, outer: Model) -> None:
-        self.factors, matrices = outer.matrices.keep("scaling", lambda: _scale_matrices(outer))
+    def __init__(self, outer: Model, unlike: Scaling | None = None) -> None:
+        thorough = None if unlike is None else not unlike.thorough
+        kept = outer.matrices.keep("scaling", lambda: _scale_matrices(outer, thorough), thorough is None)
+        self.factors, matrices = kept[:2]
+        self.thorough: bool = kept[2]
         columns, rows, cost = self.factors
         self.unit = 1 / cost
         limits = rows * outer.l, rows * outer.u, outer.lb / columns, outer.ub / columns
@@ -62,11 +70,12 @@ class Scaling:
         return self.factors.rows * y
 
 
-def _scale_matrices(model: Model) -> tuple[Factors, Matrices]:
-    factors = columns, rows, cost = equilibrate(model)
+def _scale_matrices(model: Model, thorough: bool | None) -> tuple[Factors, Matrices, bool]:
+    factors, thorough = _equilibrate(model, thorough)
+    columns, rows, cost = factors
     if (columns == 1).all() and (rows == 1).all() and cost == 1:
-        return factors, model.matrices.like(model.P, model.A)
-    return factors, model.matrices.like(scaled(model.P, columns, cost * columns), scaled(model.A, rows, columns))
+        return factors, model.matrices.like(model.P, model.A), thorough
+    return factors, model.matrices.like(scaled(model.P, columns, cost * columns), scaled(model.A, rows, columns)), thorough
 
 
 def _power_of_two(values: Vector) -> Vector:
@@ -90,11 +99,11 @@ def _norms(P: Sparse, A: Sparse, factors: Factors) -> tuple[Vector, Vector]:
     return column_norms, row_norms
 
 
-def equilibrate(model: Model) -> Factors:
+def _equilibrate(model: Model, thorough: bool | None) -> tuple[Factors, bool]:
     diagonal, A = np.abs(model.P.diagonal()), with_values(model.A, np.abs(model.A.data))
     factors = Factors(np.ones(model.n), np.ones(model.m), 1.0)
     norms = np.concatenate(_norms(diagonal, A, factors))
-    if _is_unbalanced(model, diagonal, norms):
+    if thorough := _is_unbalanced(model, diagonal, norms) if thorough is None else thorough:
         factors = _least_squares(model, diagonal, A)
         norms = np.concatenate(_norms(diagonal, A, factors))
     for _ in range(RUIZ_PASSES):
@@ -104,7 +113,7 @@ def equilibrate(model: Model) -> Factors:
         change = _power_of_two(norms**-0.5)
         factors = Factors(factors.columns * change[: model.n], factors.rows * change[model.n :], factors.cost)
         norms = np.concatenate(_norms(diagonal, A, factors))
-    return factors
+    return factors, thorough
 
 
 def _is_unbalanced(model: Model, diagonal: Vector, norms: Vector) -> bool:
@@ -115,30 +124,42 @@ def _is_unbalanced(model: Model, diagonal: Vector, norms: Vector) -> bool:
     return bool(sizes.size and max(sizes.max(), 1 / sizes.min()) > UNBALANCED)
 
 
-def _logs(values: Vector, weight: float) -> tuple[Vector, Vector]:
-    """Logarithms of the nonzero magnitudes, with a weight for each; zeros get no weight."""
-    return np.log2(np.where(values > 0, values, 1.0)), weight * (values > 0)
-
-
 def _least_squares(model: Model, diagonal: Vector, A: Sparse) -> Factors:
-    """Minimise the sum of the squared logarithms of the scaled data, over the logarithms of the factors."""
+    """Minimise the sum of the squared logarithms of the scaled data, over the logarithms of the factors.
+
+    Later passes take the weight off data that no scaling brings near one, such as a zero stored as 1e-17.
+    """
     n, m = model.n, model.m
-    pattern, logs = with_values(A, np.ones(A.nnz)), with_values(A, np.log2(A.data))
-    transposed = pattern.T
-    curvature, of_curvature = _logs(diagonal, 0.5)
-    slope, of_slope = _logs(np.abs(model.q), VECTOR_WEIGHT)
-    limit, of_limit = _logs(_limit_sizes(model.lower, model.upper), VECTOR_WEIGHT)
-    limit[:n] *= -1  # bounds are divided by their column's factor
-
-    coupling = 2 * of_curvature + of_slope
-    own = np.concatenate([lengths(A) + 4 * of_curvature + of_slope, pattern @ np.ones(n)]) + of_limit
-    own = np.append(own, of_curvature.sum() + of_slope.sum()) + 1e-6  # settles the factors that no datum involves
-    rhs = np.concatenate([logs.T @ np.ones(m) + 2 * of_curvature * curvature + of_slope * slope, logs @ np.ones(n)])
-    rhs = np.append(rhs + of_limit * limit, of_curvature @ curvature + of_slope @ slope)
-
-    def normal_matrix(v: Vector) -> Vector:
-        return own * v + np.concatenate([transposed @ v[n:-1] + coupling * v[-1], pattern @ v[:n], [coupling @ v[:n]]])
-
-    found = conjugate_gradients(normal_matrix, lambda r: r / own, -rhs, 1e-3, 50, model.context.poll).solution
+    limits = _limit_sizes(model.lower, model.upper)
+    columns, cost = np.arange(n), np.full(n, n + m)
+    terms = [  # the data; their weight; and the factors that multiply them, each with its power
+        (A.data, 1.0, [(owners(A), 1.0), (n + A.indices, 1.0)]),
+        (diagonal, 0.5, [(columns, 2.0), (cost, 1.0)]),
+        (np.abs(model.q), VECTOR_WEIGHT, [(columns, 1.0), (cost, 1.0)]),
+        (limits, VECTOR_WEIGHT, [(np.arange(n + m), np.repeat([-1.0, 1.0], [n, m]))]),
+    ]
+    blocks = [_equations(values > 0, powers, n + m + 1) for values, _, powers in terms]
+    system = sp.vstack(blocks, format="csr")
+    logs = np.concatenate([np.log2(values[values > 0]) for values, _, _ in terms])
+    prior = np.concatenate([np.full(block.shape[0], term[1]) for block, term in zip(blocks, terms, strict=True)])
+    found, weights, transposed = np.zeros(n + m + 1), prior, system.T
+    for _ in range(int(os.environ.get("IR", 3))):
+        own = with_values(transposed, transposed.data**2) @ weights + 1e-9
+        found += conjugate_gradients(
+            lambda v, weights=weights: transposed @ (weights * (system @ v)) + 1e-9 * v,  # type: ignore[misc]
+            lambda r, own=own: r / own,  # type: ignore[misc]
+            -(transposed @ (weights * (logs + system @ found))),
+            1e-3,
+            30,
+            model.context.poll,
+        ).solution
+        weights = prior / (1 + ((logs + system @ found) / OUTLIER) ** 2) ** 2
     factors = np.exp2(np.clip(np.rint(found), -200, 200))
     return Factors(factors[:n], factors[n:-1], float(factors[-1]))
+
+
+def _equations(present: Mask, powers: list[tuple[Indices, Any]], unknowns: int) -> Sparse:
+    indices = np.column_stack([at[present] for at, _ in powers]).ravel()
+    values = np.column_stack([np.broadcast_to(power, present.size)[present] for _, power in powers]).ravel()
+    indptr = np.arange(0, indices.size + 1, len(powers))
+    return sp.csr_array((values, indices, indptr), shape=(indptr.size - 1, unknowns))

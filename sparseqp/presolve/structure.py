@@ -24,3 +24,12 @@ def why_not_groups(model: Model) -> str | None:
     if count := np.count_nonzero(lengths(model.A) > 1):
         return f"{count} of its variables appear in more than one row"
     return None
+
+
+def structure(model: Model) -> str:
+    """The narrowest kind of problem that the model is."""
+    if why_not_equalities(model) is None:
+        return "equalities" if model.m else "unconstrained"
+    if why_not_groups(model) is None:
+        return "simplices" if model.m else "box"
+    return "general"

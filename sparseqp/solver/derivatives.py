@@ -59,7 +59,7 @@ def _adjoint(model: Model, solution: Guess, loss_gradient: Vector) -> tuple[Vect
         n, (columns, rows, cost) = scaling.model.n, scaling.factors
         kept = reduction.apply(Guess(Point(loss_gradient, *solution.point[1:]), None)).point.x
         rhs = np.concatenate([cost * columns * kept, np.zeros(rows.size)])
-        found = min(Face(scaling.model, sides).solutions(rhs, np.zeros(rhs.size)), key=lambda each: each.error)
+        found = Face(scaling.model, sides).solve(rhs, np.zeros(rhs.size))
         left = (rhs - kkt_product(scaling.model, found.solution))[:n][sides[:n] == 0]
         if largest(left) > SOLVABLE * largest(rhs):
             raise InputError("the solution is not unique, and the loss differs between solutions: it has no gradient")

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from sparseqp.linalg.context import Context
 from sparseqp.presolve.reduce import Reduction
+from sparseqp.presolve.structure import structure
 from sparseqp.problem import Problem
-from sparseqp.solver import choose
+from sparseqp.solver import auto
 from sparseqp.solver.pipeline import matrices_of, model_of
 
 
@@ -20,4 +21,4 @@ class Description(NamedTuple):
 
 def describe(problem: Problem) -> Description:
     model = Reduction(model_of(problem, matrices_of(problem, Context()))).model
-    return Description(choose.structure(model), choose.pick(model), model.n, model.m)
+    return Description(structure(model), auto.pick(model), model.n, model.m)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparseqp.certify import Judge, verdict
+from sparseqp.certify import Judge, usable, verdict
 from sparseqp.linalg.matrices import without_zeros
 from sparseqp.linalg.context import Context
 from sparseqp.methods.diagnose import find_feasible
@@ -13,7 +13,7 @@ from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.reduce import Reduction
 from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
-from sparseqp.solver import choose, convexity
+from sparseqp.solver import auto, choose, convexity
 
 
 def matrices_of(problem: Problem, context: Context) -> Matrices:
@@ -34,10 +34,18 @@ class Attempt:
         self._run = Run(progress, self.goal, max(settings.eps_abs, settings.eps_rel, TIGHTEST))
         progress.sign, progress.offset = problem.objective_sign, problem.offset
 
+    def recall(self, result: Result) -> None:
+        """Offer the result of an earlier solve of this very problem. If it is proven again, no method need run."""
+        self.progress.method, point = result.method, Point(result.x, result.y, result.z)
+        if result.status in (Status.optimal, Status.infeasible, Status.unbounded):
+            self.goal.offer(point)
+            self.goal.certificate = result.certificate
+
     def run(self) -> Status:
         """Solve. Returns the status that applies if nothing was proven."""
         try:
-            self._presolve_and_solve()
+            if not self.goal.settled:
+                self._presolve_and_solve()
         except Halt as halt:
             return halt.status
         except ArithmeticError:  # a factor that no safeguard could mend
@@ -55,7 +63,7 @@ class Attempt:
         model, run = reduction.model, self._run.through(reduction)
         self._check_convexity(model)
         choose.require_fit(name, model)
-        run.enter(choose.pick(model) if name == "auto" else name)
+        run.enter(auto.pick(model) if name == "auto" else name)
         if reduction.conflict is not None and self._run.proves_infeasible(reduction.conflict):
             return
         if model.n == 0:
@@ -71,7 +79,7 @@ class Attempt:
         settings, matrices = self.progress.settings, model.matrices
         if not settings.check_convexity or model.n == 0:
             return
-        exactly = (choose.pick(model) if settings.method == "auto" else settings.method) not in ("projection", "minres")
+        exactly = (auto.pick(model) if settings.method == "auto" else settings.method) not in ("projection", "minres")
         matrices.definite = matrices.keep(
             "convexity", lambda: convexity.is_semidefinite(model.P, model.context, exactly), exactly
         )
@@ -101,6 +109,7 @@ class Attempt:
         measures = goal.best[1] if goal.best is not None and goal.best[0] is point else goal.judge.measure(*point)
         found = verdict(self.problem, goal.judge, measures, goal.certificate, goal.max_gap)
         status = found.status or unproven
+        point = Point(point.x, usable(point.y, model.l, model.u)[0], usable(point.z, model.lb, model.ub)[0])
         # Away from a solution the multipliers say nothing about which limits are met.
         trusted = point if status == Status.optimal else replace_multipliers(point)
         bounds, rows = np.split(model.sides(trusted), [model.n])

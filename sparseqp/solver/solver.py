@@ -70,6 +70,8 @@ class Solver:
         old, new = self._problem, revised(self._problem, changes)
         if not (_same(old.P, new.P) and _same(old.A, new.A)):
             self._matrices = matrices_of(new, self._context)
+        elif all(np.array_equal(getattr(old, name), getattr(new, name)) for name in ("q", "l", "u", "lb", "ub")):
+            return
         if self._guess is not None and new.l.size != old.l.size:
             self._guess = _with_rows(self._guess, new.l.size)
         self._problem, self._result = new, None
@@ -83,6 +85,8 @@ class Solver:
         if settings.verbose:
             log.heading(self._problem)
         attempt = Attempt(self._problem, self._matrices, progress, guess)
+        if start is None and self._result is not None:
+            attempt.recall(self._result)
         # Overflow and NaN inside a method only make its point fail the judge.
         with np.errstate(all="ignore"):
             try:

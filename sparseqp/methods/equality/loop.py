@@ -9,15 +9,15 @@ import numpy as np
 from sparseqp.arrays import Vector, largest
 from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.refine import refinements
+from sparseqp.methods import proofs
 from sparseqp.methods.face import block_scale
 from sparseqp.methods.newton import kkt_product
-from sparseqp.methods.rounding import accepts_rounded
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 
 MARGIN = 1e-5  # refinement is cheap, so it goes on until the error is this share of the tolerance
 INCONSISTENT = 1e-13  # a relative residual that refinement cannot bring below this may mean that there is no solution
-PROOF_STEPS = 4  # each sharpens the direction of a proof by the ratio of the regularisation to the curvature
+PROOF_STEPS = 6  # each sharpens the direction of a proof by the ratio of the regularisation to the curvature
 
 
 def right_hand_side(model: Model) -> Vector:
@@ -42,21 +42,21 @@ def refine(model: Model, run: Run, start: Guess | None, inverse: Operator, event
         return
     if largest(residual) > INCONSISTENT * largest(rhs) and _proves(model, run, inverse, correction):
         return
-    accepts_rounded(model, run, best[1])
+    run.accepts(best[1])
 
 
 def _proves(model: Model, run: Run, inverse: Operator, correction: Vector) -> bool:
     """The corrections of an unsolvable system tend to its null space. Remove what lies outside it, and ask."""
     n = model.n
-    parts: tuple[tuple[slice, Callable[[Vector], bool]], ...] = (
-        (slice(n, None), run.proves_infeasible),
-        (slice(0, n), run.proves_unbounded),
+    parts: tuple[tuple[slice, Callable[..., bool]], ...] = (
+        (slice(n, None), proofs.proves_infeasible),
+        (slice(0, n), proofs.proves_unbounded),
     )
     for part, proves in parts:
         direction = np.zeros(correction.size)
         direction[part] = correction[part]
         for _ in range(PROOF_STEPS):
-            if proves(direction[part]):
+            if proves(model, run, direction[part], polish=False):
                 return True
             direction = direction - inverse(kkt_product(model, direction))
     return False

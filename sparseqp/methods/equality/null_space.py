@@ -12,6 +12,7 @@ from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.linalg.krylov import conjugate_gradients
 from sparseqp.linalg.matrices import DENSE_LIMIT, is_dense, lengths, owners, to_dense
 from sparseqp.linalg.null_space import Reduced, chain_basis, nonsingular_block
+from sparseqp.methods import proofs
 from sparseqp.methods.equality.loop import refine
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model
@@ -93,7 +94,7 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     basis, minimiser = model.matrices.keep("null space", lambda: _factors(model))
     # A dependent row that the particular solution misses contradicts the rows that it depends on.
     missed = model.A @ basis.particular(model.l) - model.l
-    if run.proves_infeasible(missed - basis.multipliers(model.At @ missed)):
+    if proofs.proves_infeasible(model, run, missed - basis.multipliers(model.At @ missed), polish=False):
         return
 
     def inverse(rhs: Vector) -> Vector:

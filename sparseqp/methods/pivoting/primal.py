@@ -13,12 +13,12 @@ import numpy as np
 
 from sparseqp.arrays import Sides, Vector, clip, dot, largest
 from sparseqp.linalg.bordered import Singular
+from sparseqp.methods import proofs
 from sparseqp.methods.groups import Groups
 from sparseqp.methods.pivoting.cycling import CycleWatch
 from sparseqp.methods.pivoting.elastic import Elastic, violations
 from sparseqp.methods.pivoting.simplices import vertex
 from sparseqp.methods.pivoting.start import reached, working_set
-from sparseqp.methods.rounding import accepts_rounded
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.structure import why_not_groups
@@ -177,7 +177,7 @@ def _feasible(model: Model, run: Run, x: Vector | None) -> Vector | None:
         return x
     elastic = Elastic(model, x)
     found = elastic.restore(_minimised(elastic.model, run.through(elastic), elastic.x, None, True, "phase 1 ").point())
-    return None if violations(model, found.x).any() and run.proves_infeasible(found.y) else found.x
+    return None if violations(model, found.x).any() and proofs.proves_infeasible(model, run, found.y, polish=False) else found.x
 
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
@@ -188,8 +188,8 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
             return
         state = _minimised(model, run, x, wanted, cautious=attempt > 0)
         x, wanted = state.point().x, None
-        if state.ray is not None and run.proves_unbounded(state.ray):
+        if state.ray is not None and proofs.proves_unbounded(model, run, state.ray, polish=False):
             run.accepts(state.point())
             return
-        if accepts_rounded(model, run, state.point()):
+        if run.accepts(state.point()):
             return

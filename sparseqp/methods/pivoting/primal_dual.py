@@ -14,11 +14,12 @@ import numpy as np
 
 from sparseqp.arrays import Sides, Vector, clip, dot, largest
 from sparseqp.linalg.bordered import Bordered, Singular
+from sparseqp.linalg.matrices import kkt_matrix
+from sparseqp.methods import proofs
 from sparseqp.methods.pivoting.cycling import CycleWatch
 from sparseqp.methods.pivoting.elastic import Elastic, violations
 from sparseqp.methods.pivoting.long_step import long_step
-from sparseqp.methods.pivoting.working import SparseWorking, kkt_matrix
-from sparseqp.methods.rounding import accepts_rounded
+from sparseqp.methods.pivoting.working import SparseWorking
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 
@@ -182,7 +183,7 @@ class PrimalDual:
         if not unlimited.size:
             self._settle()
             return False
-        if not self._phase and self.run.proves_unbounded(direction):
+        if not self._phase and proofs.proves_unbounded(self.model, self.run, direction, polish=False):
             self.ray = direction
             return False
         self._reach *= REACH_GROWTH
@@ -231,17 +232,17 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     # The augmented problem is feasible for the true one only at its very end, too late to stop within a gap.
     if violations(model, x).any() and run.goal.max_gap is None:
         point = _augmented(model, run, x, PRICE * (largest(model.P @ x + model.q) or 1.0))
-        if not violations(model, point.x).any() and accepts_rounded(model, run, point):
+        if not violations(model, point.x).any() and run.accepts(point):
             return
         x = point.x if largest(point.x) < 1e6 * (1 + largest(x)) else x
     for _ in range(2):
         if violations(model, x).any():  # the price was too low, or no price is enough
             x, y, _z = _augmented(model, run, x, None)
-            if violations(model, x).any() and run.proves_infeasible(y):
+            if violations(model, x).any() and proofs.proves_infeasible(model, run, y, polish=False):
                 return
         first, state = x, _minimised(model, run, x)
         if state.ray is not None:
             run.accepts(Point(first, np.zeros(model.m), np.zeros(model.n)))
-        if run.goal.settled or accepts_rounded(model, run, state.point()):
+        if run.goal.settled or run.accepts(state.point()):
             return
         x = state.point().x

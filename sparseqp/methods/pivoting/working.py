@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Protocol
 
 import numpy as np
-import scipy.sparse as sp
 
-from sparseqp.arrays import Mask, Sparse, Vector, largest
+from sparseqp.arrays import Mask, Vector, largest
 from sparseqp.linalg.bordered import Bordered
+from sparseqp.linalg.matrices import kkt_matrix
 from sparseqp.model import Model
 
 NEARLY_SINGULAR = 1e9  # an equilibrated KKT matrix whose inverse stretches a vector this much
@@ -32,11 +32,6 @@ class Working(Protocol):
         """A move of the free variables that changes the held rows by the given amounts."""
 
     def change(self, add: int | None = None, drop: int | None = None) -> None: ...
-
-
-def kkt_matrix(P: Sparse | None, A: Sparse) -> Sparse:
-    m, n = A.shape
-    return sp.block_array([[sp.csr_array((n, n)) if P is None else P, A.T], [A, sp.csr_array((m, m))]], format="csc")
 
 
 class SparseWorking:

@@ -8,11 +8,12 @@ import numpy as np
 
 from sparseqp.arrays import Sparse, Vector, dot, largest
 from sparseqp.linalg.dense import DenseSymmetric
+from sparseqp.certify import Judge
+from sparseqp.methods import proofs
 from sparseqp.methods.groups import Groups, hessian_operator
 from sparseqp.methods.projection.faces import Faces
 from sparseqp.methods.projection.gradients import Gradients
 from sparseqp.methods.projection.piece import Piece
-from sparseqp.methods.rounding import accepts_rounded
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 
@@ -21,6 +22,8 @@ FORCING = float(os.environ.get("FORC", 1e-2))  # how far a face that is still ch
 MARGIN = 0.1  # of the tolerance, which the last face aims for
 FACE_STEPS = 4  # in a row, while each one meets bounds
 WORTH_NARROWING = 300  # variables
+LONG_STEP = 1e3  # a face step this many times the gradient step is tested as a ray
+RAY_ROUNDS = 4
 PATIENCE = 6  # rounds that lower neither the error nor the objective
 
 
@@ -108,10 +111,23 @@ class Projection:
         return False
 
     def _is_ray(self, face: Piece, step: Vector) -> bool:
-        long = largest(step) > 1e3 * largest(face.gradient / face.groups.metric)
-        if long and self.run.proves_unbounded(face.embedded(step)):
-            self.run.accepts(Point(self.first, np.zeros(self.model.m), np.zeros(self.model.n)))
-            return True
+        """A very long step may run along a ray. Strip its curved part by further face steps, and ask."""
+        model, run = self.model, self.run
+        if largest(step) < LONG_STEP * largest(face.gradient / face.groups.metric):
+            return False
+        if not Judge(model, 0, 0).suggests_ray(face.embedded(step), 1 / LONG_STEP):
+            return False
+        for _ in range(RAY_ROUNDS):
+            if proofs.proves_unbounded(model, run, face.embedded(step), polish=False):
+                run.accepts(Point(self.first, np.zeros(model.m), np.zeros(model.n)))
+                return True
+            endless = np.isinf(np.where(step > 0, face.groups.ub, face.groups.lb))
+            keep = np.flatnonzero(endless & (np.abs(step) > proofs.SUPPORT * largest(step)))
+            if not keep.size:
+                break
+            face = face.part(keep)
+            step = face.groups.tangent(face.groups.metric * step[keep])
+            step = step + self.faces.direction(face.moved(face.x, face.P @ step), 1e-8)
         return False
 
     def is_done(self) -> bool:
@@ -142,7 +158,7 @@ def solve(model: Model, run: Run, start: Guess | None, factorisations: float = n
     idle, least, lowest, limit = 0, np.inf, np.inf, model.context.factorisations + factorisations
     while not state.is_done():
         if idle >= PATIENCE or model.context.factorisations >= limit:
-            accepts_rounded(model, run, state.now.point)
+            run.accepts(state.now.point)
             return
         sides = state.now.sides
         if idle or (state.now.slack < 0).any() or least == np.inf:

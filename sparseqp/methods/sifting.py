@@ -1,0 +1,106 @@
+"""Release variables and rows in batches, where only a few of very many will matter.
+
+Solve on a working subset, price the rest, add the most promising, and repeat (Bixby, Gregory, Lustig, Marsten and
+Shanno, "Very large-scale linear programming: a case study in combining interior point and simplex methods").
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparseqp.arrays import Mask, Vector, clip, largest
+from sparseqp.linalg import gram
+from sparseqp.linalg.matrices import lengths, with_values
+from sparseqp.methods import proofs
+from sparseqp.methods.run import Method, Run
+from sparseqp.model import Guess, Model, Point
+from sparseqp.presolve.transform import Restriction
+
+LOPSIDED = 10  # candidates for each row, or rows for each variable
+WORTH_IT = 5000  # candidates; with fewer, one solve of the whole is as quick as several of its parts
+BATCH, LEAST_BATCH = 3, 500  # the batch, for each row or variable on the short side
+TOO_MANY = 0.3  # the share of the candidates at which the premise has proved false
+MAX_ROUNDS = 15
+SUB_TOLERANCE = 1e-9
+PRICING_NOISE = 1e-12
+
+
+def _resting(model: Model) -> Mask:
+    x = model.origin().x
+    return (x == model.lb) | (x == model.ub)
+
+
+def suits(model: Model) -> bool:
+    """Whether the long side of A, and not the factor on its short side, is what a solve would spend its time on."""
+    short, waiting = model.m, int(np.count_nonzero(_resting(model)))
+    if model.m > model.n:
+        short, waiting = model.n, int(np.count_nonzero(model.l < model.u))
+    if waiting < max(LOPSIDED * short, WORTH_IT):
+        return False
+    counts = np.bincount(model.A.indices) if model.m > model.n else lengths(model.A)
+    return gram.PAIR_COST * gram.pair_count(counts) + 1e-7 * waiting > gram.DENSE_FLOP_COST * short**3
+
+
+class Sieve:
+    """The working subset, of the variables if A is wide and of the rows if it is tall."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.rest, self.tall = model, model.origin().x, model.m > model.n
+        self.waiting = model.l < model.u if self.tall else _resting(model)
+        self._limit = (1 - TOO_MANY) * np.count_nonzero(self.waiting)
+        self._batch = max(BATCH * min(model.m, model.n), LEAST_BATCH)
+        squares = with_values(model.A, model.A.data**2)
+        sizes = squares @ np.ones(model.n) if self.tall else squares.T @ np.ones(model.m)
+        self._sizes = np.sqrt(sizes + 1e-6 * sizes.mean())
+
+    def overflows(self) -> bool:
+        return bool(np.count_nonzero(self.waiting) < self._limit)
+
+    def restriction(self) -> Restriction:
+        chosen, model = np.flatnonzero(~self.waiting), self.model
+        kept = (np.arange(model.n), chosen) if self.tall else (chosen, np.arange(model.m))
+        return Restriction(model, *kept, self.rest)
+
+    def wishes(self, point: Point) -> Vector:
+        """How badly each row is broken, or each resting variable wants to move; negative for the content ones."""
+        model = self.model
+        if self.tall:
+            rows = model.A @ point.x
+            return np.maximum(rows - model.u, model.l - rows) - PRICING_NOISE * largest(rows)
+        return np.where(self.rest == model.lb, point.z, -point.z) - PRICING_NOISE * largest(point.z)
+
+    def release(self, wishes: Vector, least: int = 0) -> bool:
+        """Add the keenest, and as many again of the nearly keen, up to a batch. False if none is keen."""
+        scores = np.where(self.waiting, wishes / self._sizes, -np.inf)
+        keen = int(np.count_nonzero(scores > 0))
+        count = min(max(2 * keen, least), self._batch, int(np.count_nonzero(self.waiting)))
+        if count:
+            self.waiting[np.argpartition(-scores, count - 1)[:count]] = False
+        return keen > 0
+
+
+def solve(model: Model, run: Run, solve_part: Method) -> None:
+    """Returns unsettled if too many turn out to matter, or a part cannot be solved."""
+    sieve, guess, origin = Sieve(model), None, model.origin()
+    sieve.release(sieve.wishes(Point(origin.x, origin.y, -(model.P @ origin.x + model.q))), least=model.n + model.m)
+    for _ in range(MAX_ROUNDS):
+        part = sieve.restriction()
+        inner = run.through(part).subproblem(part.model, SUB_TOLERANCE)
+        solve_part(part.model, inner, None if guess is None else part.apply(guess))
+        proof, best = inner.goal.certificate, inner.goal.best
+        if proof is not None:
+            y, ray = part.restore_farkas(proof.y), part.restore_direction(proof.x)
+            if proofs.proves_infeasible(model, run, y) or proofs.proves_unbounded(model, run, ray):
+                return
+            far = 1e12 * (1 + largest(origin.x))
+            more = sieve.release(sieve.wishes(Point(origin.x + far * ray, y, -(model.At @ y))), least=LEAST_BATCH)
+        elif best is not None and inner.goal.met:
+            point = part.restore(best[0])
+            if not (more := sieve.release(sieve.wishes(point))):
+                run.accepts(point)
+            z = np.where(np.where(point.z > 0, point.x == model.ub, point.x == model.lb), point.z, 0.0)
+            guess = Guess(Point(clip(point.x, model.lb, model.ub), point.y, z), None)
+        else:
+            return
+        if not more or sieve.overflows():
+            return

@@ -1,0 +1,108 @@
+"""`auto`: pick a method from the structure, and hand on to sturdier ones when it stalls."""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+
+from sparseqp.errors import TooLargeError
+from sparseqp.linalg.definite import Definite
+from sparseqp.methods import block, diagnose, projection, sifting
+from sparseqp.methods.equality import kkt, minres, schur
+from sparseqp.methods.finish import interior_then_block
+from sparseqp.methods.pivots import pivot
+from sparseqp.methods.run import Run, scaled
+from sparseqp.model import Guess, Model
+from sparseqp.presolve.scale import Scaling
+from sparseqp.presolve.structure import structure
+
+LONG_ROWS = 15  # entries in the average row, from which eliminating a coupled P first beats ordering the rows
+SMALL = 100  # variables and rows up to which block pivots are so cheap that they are tried first
+OPENING_PIVOTS = 10
+GOOD_START = float(os.environ.get("GS", 0.1))  # the relative error up to which a start shortens the interior method
+AT_ROUNDING = 1e-12  # a relative error that no other method would improve on
+NEARLY = 1e-7  # a problem solved this far is neither infeasible nor unbounded by any margin worth proving
+PROJECTION_FACTORISATIONS = 40  # about twice what the interior method needs
+RESCUE_PENALTY, RESCUE_STEPS = 1e4, 150
+
+
+def pick(model: Model) -> str:
+    """The method that `auto` starts with."""
+    kind = structure(model)
+    if kind in ("equalities", "unconstrained"):
+        long_rows = model.m > 0 and model.A.nnz >= LONG_ROWS * model.m and model.n > 10 * SMALL
+        coupled = long_rows and model.matrices.definite and Definite(model.P, model.context).form != "diagonal"
+        return "schur" if coupled else "kkt"
+    if kind in ("simplices", "box"):
+        return "projection"
+    return "block" if model.n + model.m <= SMALL else "interior_point"
+
+
+def is_over(run: Run) -> bool:
+    """Whether there is an answer, or a point so good that only the tolerance can be at fault."""
+    return run.goal.settled or (run.goal.best is not None and run.goal.best[1].relative <= AT_ROUNDING)
+
+
+def solve(model: Model, run: Run, start: Guess | None) -> None:
+    first = pick(model)
+    if first == "projection":
+        projection.solve(model, run, start, PROJECTION_FACTORISATIONS)
+        start = None if run.held is None else Guess(run.held, None)
+    elif first in ("schur", "kkt"):
+        try:
+            for method in (schur.solve, kkt.solve)[first == "kkt" :]:
+                if not is_over(run):
+                    scaled(method)(model, run, start)
+        except TooLargeError:
+            scaled(minres.solve)(model, run, start)
+            return
+    if not is_over(run):
+        _general(model, run, start)
+
+
+def _general(model: Model, run: Run, start: Guess | None) -> None:
+    if sifting.suits(model):
+        if start is None or not _pivots_suffice(Scaling(model), run, start):
+            sifting.solve(model, run, _sifted_part)
+        if run.goal.settled:
+            return
+        start = None
+    scaling = Scaling(model)
+    inner, inner_run = scaling.model, run.through(scaling)
+    error = _first_attempt(scaling, run, start)
+    if is_over(run) or error <= AT_ROUNDING:
+        return
+    held = run.held
+    if error > NEARLY:
+        diagnose.diagnose(inner, inner_run)
+    if not run.goal.settled:
+        other = Scaling(model, unlike=scaling)
+        interior_then_block(other.model, run.through(other), None)
+    if not is_over(run):
+        run.enter("block")
+        block.safeguard(inner, inner_run, held or inner.origin(), RESCUE_PENALTY, RESCUE_STEPS)
+
+
+def _sifted_part(model: Model, run: Run, start: Guess | None) -> None:
+    _first_attempt(Scaling(model), run, start)
+
+
+def _pivots_suffice(scaling: Scaling, run: Run, start: Guess | None) -> bool:
+    model = scaling.model
+    point, sides = Guess(model.origin(), np.zeros(model.n + model.m, np.int8)) if start is None else scaling.apply(start)
+    run.enter("block")
+    exact = pivot(model, run.through(scaling), point, model.sides(point) if sides is None else sides, OPENING_PIVOTS)[1]
+    return exact and run.goal.met
+
+
+def _first_attempt(scaling: Scaling, run: Run, start: Guess | None) -> float:
+    """Block pivots where they are cheap or there is a start; then the interior method, warm if the start is good."""
+    model, inner_run = scaling.model, run.through(scaling)
+    if (start is not None or model.n + model.m <= SMALL) and _pivots_suffice(scaling, run, start):
+        return 0.0
+    if start is not None and model.error((guess := scaling.apply(start)).point) <= GOOD_START:
+        interior_then_block(model, inner_run, guess)
+        if run.goal.settled:
+            return 0.0
+    return interior_then_block(model, inner_run, None)
