@@ -12,13 +12,13 @@ from sparseqp.certify import Verdict, certify
 from sparseqp.errors import BackendError, InputError, NonConvexError, SparseQPError, TooLargeError
 from sparseqp.problem import Problem
 from sparseqp.result import Certificate, Iteration, Result, Start, Status
+from sparseqp.solver import Conflict, Gradients, Solver, explain, solve
 
 if TYPE_CHECKING:
-    from sparseqp import gallery
+    from sparseqp import gallery, plot
     from sparseqp.batch import solve_many
     from sparseqp.interfaces.qpsolvers import solve_qp
     from sparseqp.io import read, read_result, write, write_result
-    from sparseqp.solver import Conflict, Gradients, Solver, explain, solve
 
 __version__ = "0.1.0"
 
@@ -41,6 +41,7 @@ __all__ = [
     "certify",
     "explain",
     "gallery",
+    "plot",
     "read",
     "read_result",
     "solve",
@@ -55,13 +56,12 @@ _HOMES = {
     "solve_many": "batch",
     "solve_qp": "interfaces.qpsolvers",
     **dict.fromkeys(("read", "read_result", "write", "write_result"), "io"),
-    **dict.fromkeys(("Conflict", "Gradients", "Solver", "explain", "solve"), "solver"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "gallery":
-        return import_module("sparseqp.gallery")
+    if name in ("gallery", "plot"):
+        return import_module(f"sparseqp.{name}")
     if name in _HOMES:
         return getattr(import_module(f"sparseqp.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'sparseqp' has no attribute {name!r}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -75,11 +76,16 @@ class Measures(NamedTuple):
         return None
 
 
-def usable(multiplier: Vector, lower: Vector, upper: Vector) -> tuple[Vector, float]:
-    """The multipliers without those that point at an infinite limit, and their support value."""
+def usable(multiplier: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The multipliers without those that point at an infinite limit."""
+    return multiplier * (((multiplier > 0) & (upper < np.inf)) | ((multiplier < 0) & (lower > -np.inf)))
+
+
+def _support(multiplier: Vector, lower: Vector, upper: Vector, inner: Callable[..., Any] = dot) -> float:
+    """The sum of usable multipliers times the limits that they point at."""
     limit = np.where(multiplier > 0, upper, lower)
     finite = np.isfinite(limit)
-    return np.where(finite, multiplier, 0.0), float(multiplier[finite] @ limit[finite])
+    return float(inner(multiplier, limit) if finite.all() else inner(multiplier[finite], limit[finite]))
 
 
 def _ratio(error: float, allowed: float) -> float:
@@ -104,12 +110,14 @@ class Judge:
         data = self.data
         if largest(x, y, z) == np.inf:
             return Measures(np.nan, *[np.inf] * 7)
-        y, rows = usable(y, data.l, data.u)
-        z, bounds = usable(z, data.lb, data.ub)
+        y, z = usable(y, data.l, data.u), usable(z, data.lb, data.ub)
         Px, Ax, Aty = data.P @ x, data.A @ x, self._At @ y
         off_rows, off_bounds = Ax - clip(Ax, data.l, data.u), x - clip(x, data.lb, data.ub)
         stationarity = Px + data.q + Aty + z
-        terms = np.array([x @ Px, data.q @ x, rows, bounds])
+        # Near rounding level the order of summation decides, so sum as a caller who checks with `@` would.
+        inner: Callable[..., Any] = dot if self.eps_rel > 1e-13 else np.matmul
+        supports = _support(y, data.l, data.u, inner), _support(z, data.lb, data.ub, inner)
+        terms = np.array([inner(x, Px), inner(data.q, x), *supports])
         primal, dual, gap = largest(off_rows, off_bounds), largest(stationarity), float(terms.sum())
 
         primal_scale, dual_scale = largest(Ax, x), largest(Px, data.q, Aty, z)
@@ -118,8 +126,10 @@ class Judge:
             own = np.concatenate([_magnitudes(data.A) @ np.abs(x), np.abs(x)])
             primal_excess = self._own_excess(np.concatenate([off_rows, off_bounds]), own, primal_scale)
         if dual_excess <= 1 < self._excess(dual, OWN_SCALE_FLOOR * dual_scale):
-            own = _magnitudes(data.P) @ np.abs(x) + np.abs(data.q) + _magnitudes(self._At) @ np.abs(y)
-            dual_excess = self._own_excess(stationarity, own, dual_scale)
+            own = np.abs(data.q) + _magnitudes(self._At) @ np.abs(y)
+            dual_excess = self._own_excess(stationarity, own + np.abs(Px), dual_scale)
+            if dual_excess > 1:  # Px may have cancelled
+                dual_excess = self._own_excess(stationarity, own + _magnitudes(data.P) @ np.abs(x), dual_scale)
         objective = float(0.5 * terms[0] + terms[1])
         gap_excess = self._excess(abs(gap), largest(terms))
         relative = max(_ratio(primal, primal_scale), _ratio(dual, dual_scale), _ratio(abs(gap), largest(terms)))
@@ -133,15 +143,15 @@ class Judge:
 
     def _completed(self, y: Vector) -> tuple[Vector, Vector]:
         """Row multipliers, normalised, with the bound multipliers that best balance them."""
-        y = usable(y / (largest(y) or 1.0), self.data.l, self.data.u)[0]
-        return y, usable(-(self._At @ y), self.data.lb, self.data.ub)[0]
+        y = usable(y / (largest(y) or 1.0), self.data.l, self.data.u)
+        return y, usable(-(self._At @ y), self.data.lb, self.data.ub)
 
     def suggests_infeasible(self, y: Vector, tolerance: float) -> bool:
         """Whether row multipliers come near to a proof of infeasibility."""
         return self._nearly_farkas(*self._completed(y), tolerance)
 
     def _nearly_farkas(self, y: Vector, z: Vector, tolerance: float) -> bool:
-        margin = -usable(y, self.data.l, self.data.u)[1] - usable(z, self.data.lb, self.data.ub)[1]
+        margin = -_support(y, self.data.l, self.data.u) - _support(z, self.data.lb, self.data.ub)
         return margin > 0 and largest(self._At @ y + z) <= tolerance * min(largest(y, z), margin)
 
     def farkas(self, y: Vector) -> Certificate | None:
@@ -152,7 +162,7 @@ class Judge:
     def proves_infeasible(self, y: Vector, z: Vector) -> bool:
         """Farkas: A'y + z = 0, while the support value of (y, z) is negative."""
         data = self.data
-        y, z = usable(y, data.l, data.u)[0], usable(z, data.lb, data.ub)[0]
+        y, z = usable(y, data.l, data.u), usable(z, data.lb, data.ub)
         if not self._nearly_farkas(y, z, PROOF_TOLERANCE):
             return False
         force = np.concatenate([y, z])

@@ -46,6 +46,10 @@ class Definite:
     def _ldl(self) -> SparseLDL:
         return SparseLDL(self._upper, self._context)
 
+    @cached_property
+    def _dense(self) -> DenseSymmetric:
+        return DenseSymmetric.of(self._context.backend.device(self.matrix.shape[0]), to_dense(self.matrix))
+
     def flops(self) -> float:
         """The cost of a factorisation. For a sparse matrix, finding it out takes an ordering."""
         order = self.matrix.shape[0]
@@ -69,7 +73,7 @@ class Definite:
             band[:, 0] += shift
             banded = BandedCholesky(band)
             return banded.solve if banded.definite else None
-        dense = DenseSymmetric.of(self._context.backend.device(order), to_dense(self.matrix)).cholesky(shift)
+        dense = self._dense.cholesky(shift)
         return None if dense is None else dense.solve
 
     def regularised_inverse(self, shift: Vector) -> Operator:

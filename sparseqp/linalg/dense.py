@@ -10,6 +10,7 @@ from sparseqp.arrays import Indices, Sparse, Vector
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.device import Device, Resident
 
+ROWS_AT_A_TIME = 64  # when copying a block, so that no second large array is made
 MAX_SHIFTS = 200  # a hundredfold each, which spans float64
 
 
@@ -84,8 +85,11 @@ class DenseSymmetric:
         return device.download(device.upload(weights) @ self.values[device.upload(columns)])
 
     def principal(self, keep: Indices) -> DenseSymmetric:
-        at = self.device.upload(keep)
-        return DenseSymmetric(self.device, self.values.take(at, axis=0).take(at, axis=1))
+        at, block = self.device.upload(keep), self.device.xp.empty((keep.size, keep.size))
+        for low in range(0, keep.size, ROWS_AT_A_TIME):
+            rows = slice(low, low + ROWS_AT_A_TIME)
+            block[rows] = self.values.take(at[rows], axis=0).take(at, axis=1)
+        return DenseSymmetric(self.device, block)
 
     def reduced(self, basis: Sparse) -> DenseSymmetric:
         """Z'MZ for a sparse Z."""

@@ -37,7 +37,7 @@ class Device:
 
         NumPy and SciPy each bring a BLAS, and their idle threads slow each other, so the CPU keeps to SciPy's.
         """
-        return blas.dsyrk(1.0, matrix.T).T if self.xp is np else matrix.T @ matrix
+        return blas.dsyrk(1.0, matrix.T).T
 
     def cholesky(self, matrix: Resident) -> Resident | None:
         """R with R'R = matrix, or None if it is not definite. Reads the lower triangle, and may overwrite it."""

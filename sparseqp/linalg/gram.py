@@ -19,8 +19,10 @@ from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.dense import DenseAssembly
 from sparseqp.linalg.ldl import SparseLDL
 from sparseqp.linalg.matrices import DENSE_LIMIT, bandwidth, lengths, owners, to_dense, upper_triangle
+from sparseqp.linalg.tiles import Tiles
 
 LONG_COLUMN_SHARE = 1 / 8  # a fuller column is cheaper in a dense product than in the map
+TILED_WIDTH, TILE_ADVANTAGE = 16, 2  # tiles pay on a band this wide, if they are this much smaller than the map
 CHUNK = 2**16  # products formed at a time, so that they stay in cache
 
 # Seconds for each unit of work. Only their ratios matter.
@@ -33,7 +35,7 @@ class Gram(Protocol):
 
 
 def pair_count(counts: Indices) -> float:
-    return float(counts @ (counts + 1.0) / 2)
+    return float(np.sum(counts * (counts + 1.0)) / 2)
 
 
 def dense_cost(B: Sparse, C: Sparse) -> float:
@@ -79,8 +81,8 @@ def _assembly(C: Sparse, columns: Indices, size: int, first: int, second: int) -
             at = C.indptr[columns[low:high], None] + np.arange(counts[begin])
             entries, rows = C.data[at], C.indices[at].astype(index)
             span, shape = slice(indptr[low], indptr[high]), (high - low, later.size)
-            np.multiply(entries[:, later], entries[:, earlier], out=values[span].reshape(shape))
-            np.add((first * rows)[:, later], (second * rows)[:, earlier], out=places[span].reshape(shape))
+            np.multiply(entries.take(later, 1), entries.take(earlier, 1), out=values[span].reshape(shape))
+            np.add((first * rows).take(later, 1), (second * rows).take(earlier, 1), out=places[span].reshape(shape))
     return sp.csc_array((values, places, indptr.astype(index)), shape=(size, columns.size)), columns
 
 
@@ -103,13 +105,17 @@ class DenseGram:
 class BandGram:
     def __init__(self, B: Sparse, C: Sparse, context: Context) -> None:
         width, self._context = band_width(B, C), context
-        self._shape = C.shape[0], width + 1
         self._base = band_of(B, width) if B.nnz else None
-        self._assembly, self._columns = _assembly(C, np.arange(C.shape[1]), C.shape[0] * (width + 1), 1, width)
+        tiles = Tiles(C, width) if C.nnz and width >= TILED_WIDTH else None
+        if tiles is not None and TILE_ADVANTAGE * tiles.entries <= pair_count(lengths(C)):
+            self._band: Callable[[Vector], np.ndarray] = tiles.band
+        else:
+            assembly, columns = _assembly(C, np.arange(C.shape[1]), C.shape[0] * (width + 1), 1, width)
+            self._band = lambda weights: (assembly @ weights[columns]).reshape(-1, width + 1)
 
     def inverse(self, weights: Vector, shift: Vector) -> Operator | None:
         self._context.factorisations += 1
-        band = (self._assembly @ weights[self._columns]).reshape(self._shape)
+        band = self._band(weights)
         if self._base is not None:
             band += self._base
         band[:, 0] += shift

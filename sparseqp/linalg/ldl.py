@@ -94,12 +94,13 @@ class SparseLDL:
         self._supernodal, symbolic = None, self.analysis.supernodal
         if not self._checked:
             if symbolic is not None:
+                self._context.poll()
                 symbolic.improve()
             entries = self.analysis.entries
             memory.require(BYTES_PER_ENTRY * entries, f"A sparse factor of {entries:.2g} entries")
             self._checked = True
         if symbolic is not None:
-            self._supernodal = symbolic.factorise(values)
+            self._supernodal = symbolic.factorise(values, self._context.poll)
         return self._supernodal is not None or self._factorise_simplicial(values)
 
     def _factorise_simplicial(self, values: Vector) -> bool:

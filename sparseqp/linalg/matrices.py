@@ -85,7 +85,7 @@ def bandwidth(symmetric: Sparse) -> int:
 
 def diagonal_matrix(values: Vector) -> Sparse:
     at = np.arange(values.size + 1, dtype=np.int32)
-    return sp.csr_array((values, at[:-1], at), shape=(values.size, values.size))
+    return sp.csr_array((values, at[:-1].copy(), at), shape=(values.size, values.size))
 
 
 def kkt_matrix(P: Sparse | None, A: Sparse) -> Sparse:

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparseqp.arrays import Sides, Vector, clip, largest
+from sparseqp.arrays import Sides, Vector, clip, dot, largest
 from sparseqp.linalg.saddle import HUGE
 from sparseqp.methods import proofs
 from sparseqp.methods.newton import Newton, share_of
@@ -53,7 +53,7 @@ class Lagrangian:
             rhs = np.concatenate([-self.gradient, np.zeros(model.m)])
             wanted = share_of(rhs, 1e-6)[0]
             direction = newton.solve(rhs, (wanted, wanted / self.penalty))[0][:n]
-            if direction @ self.gradient < 0:
+            if dot(direction, self.gradient) < 0:
                 length = self._line_search(direction)
                 self.move_to(self.point.x + length * direction)
                 return length
@@ -65,7 +65,7 @@ class Lagrangian:
         moving = np.flatnonzero((rate != 0) & ~self._equality)
         ends = [(limit[moving] - self._shifted[moving]) / rate[moving] for limit in (model.lower, model.upper)]
         enters, leaves, stiffness = np.minimum(*ends), np.maximum(*ends), self.penalty * rate[moving] ** 2
-        always = direction @ (model.P @ direction) + direction @ direction / self.penalty
+        always = dot(direction, model.P @ direction + direction / self.penalty)
         always = max(always + self.penalty * np.sum(rate[self._equality] ** 2), 1e-300)
         first = always + stiffness[(enters > 0) | (leaves <= 0)].sum()
         kinks, changes = np.concatenate([enters, leaves]), np.concatenate([-stiffness, stiffness])
@@ -73,7 +73,7 @@ class Lagrangian:
         ahead = ahead[np.argsort(kinks[ahead])]
         starts = np.concatenate([[0.0], kinks[ahead]])
         curvatures = np.maximum(first + np.concatenate([[0.0], np.cumsum(changes[ahead])]), always)
-        slopes = self.gradient @ direction + np.concatenate([[0.0], np.cumsum(curvatures[:-1] * np.diff(starts))])
+        slopes = dot(self.gradient, direction) + np.concatenate([[0.0], np.cumsum(curvatures[:-1] * np.diff(starts))])
         piece = np.count_nonzero(slopes < 0) - 1
         return float(starts[piece] - slopes[piece] / curvatures[piece])
 

@@ -24,15 +24,15 @@ def _near_solutions(side: Model, run: Run) -> Iterator[Point]:
     """The side problem's last interior iterates, and then its exact solution if block pivots find that."""
     aside = run.subproblem(side, SIDE_TOLERANCE, aside=True)
     interior, best = InteriorPoint(side, aside), None
-    for point, error, _ in interior.iterates():
-        if error <= WORTH_TRYING:
-            yield point
-        if best is None or error < best[0]:
-            best = error, point, interior.sides()
-        if error <= SIDE_TOLERANCE:
+    for iterate in interior.iterates():
+        if iterate.error <= WORTH_TRYING:
+            yield iterate.point
+        if best is None or iterate.error < best.error:
+            best = iterate
+        if iterate.error <= SIDE_TOLERANCE:
             break
     if best is not None:
-        yield pivot(side, aside, *best[1:], steps=4)[0]
+        yield pivot(side, aside, best.point, interior.sides(best), steps=4)[0]
 
 
 def elastic(model: Model) -> Model:

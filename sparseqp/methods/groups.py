@@ -13,7 +13,8 @@ from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.linalg.matrices import is_dense, lengths, to_dense, with_values
 from sparseqp.model import Model
 
-SUM_ROUNDING = 4e-16
+SUM_ROUNDING = 2e-15
+PLAIN_STEPS = 4  # Newton steps before the brackets, which few projections need, are kept
 NEWTON_LIMIT = 200  # bisection alone would have exhausted float64 long before
 WORTH_NARROWING = 2000  # variables from which it pays to go on with the unfinished groups alone
 
@@ -65,6 +66,10 @@ class Groups:
         return np.maximum(self._slopes @ np.ones(self.group.size), 1e-300)
 
     @cached_property
+    def _sizes(self) -> Vector:
+        return np.abs(self.totals)
+
+    @cached_property
     def _capped(self) -> bool:
         return bool(np.isfinite(self.ub).any())
 
@@ -113,48 +118,64 @@ class Groups:
         return clip(values, self.lb, self.ub) if self._capped else np.maximum(values, self.lb)
 
     def nearest(self, target: Vector) -> Vector:
-        """The projection. A far target leaves rounding errors in the sums, which a second one removes."""
-        return self.project(self.project(target)[0])[0]
+        """A feasible point near the target, which keeps the bounds that the target is on if it can."""
+        x = self._clip(target)
+        if self.totals.size and (inside := np.flatnonzero(self.inside(x))).size < x.size:
+            face = self.subset(inside, x)
+            if not face.out_of_reach().any():
+                x[inside] = face.project(x[inside])[0]
+                target = x
+        return self.project(self.project(target)[0])[0]  # a far target leaves rounding errors in the first one's sums
 
-    def project(self, target: Vector, shifts: Vector | None = None) -> tuple[Vector, Vector]:
-        """The nearest point in the metric, and the multipliers of the sums. `shifts` is a guess at those.
+    def project(self, target: Vector, near: Vector | None = None) -> tuple[Vector, Vector]:
+        """The nearest point in the metric, and the multipliers of the sums.
 
         Each sum is piecewise linear and falling in its multiplier, so a bracketed Newton iteration ends exactly.
+        Given a feasible point `near`, its first guess is already right for each group whose face is unchanged.
         """
         if not self.totals.size:
             return self._clip(target), self.totals
-        far = np.full(self.totals.size, np.inf)
-        return self._newton(target, np.zeros(far.size) if shifts is None else shifts, -far, far)
+        if near is None:
+            return self._newton(target, np.zeros(self.totals.size), np.zeros(self.totals.size))
+        free = self.inside(near).astype(np.float64)
+        slope = self._slopes @ free
+        free *= target - near
+        return self._newton(target, self.sums(free) / np.maximum(slope, 1e-300), slope)
 
-    def _newton(self, target: Vector, shifts: Vector, low: Vector, high: Vector) -> tuple[Vector, Vector]:
-        noise = None
-        for _ in range(NEWTON_LIMIT):
-            moved = target - self._rate * shifts.take(self.group)
-            x = self._clip(moved)
-            excess, slope = self.sums(x) - self.totals, self._slopes @ (x == moved).astype(np.float64)
-            if noise is None:
-                noise = np.abs(self.totals) + np.bincount(self.group, np.abs(self.weight * x), slope.size)
-                noise = np.minimum(noise, 1e3 * np.abs(self.totals) + 1e-3 * noise)
-            open_ = np.abs(excess) > 4 * SUM_ROUNDING * (noise + slope * np.abs(shifts))
-            if not open_.any():
+    def _newton(self, target: Vector, shifts: Vector, slope: Vector) -> tuple[Vector, Vector]:
+        size, low, high = self._sizes, np.full(1, -np.inf), np.full(1, np.inf)
+        for step in range(NEWTON_LIMIT):
+            moved = shifts.take(self.group)
+            moved *= self._rate
+            x = self._clip(np.subtract(target, moved, out=moved))
+            excess = self.sums(x) - self.totals
+            if step == PLAIN_STEPS:
+                size = size + np.bincount(self.group, np.abs(self.weight * x), size.size)
+            unmet = np.abs(excess) > SUM_ROUNDING * (size + slope * np.abs(shifts))
+            if not (count := np.count_nonzero(unmet)):
                 break
-            low, high = np.where(excess > 0, shifts, low), np.where(excess < 0, shifts, high)
+            if x.size > WORTH_NARROWING and 3 * count < unmet.size:
+                self._finish_apart(unmet, target, x, shifts, slope)
+                break
+            slope = self._slopes @ (x == moved).astype(np.float64)
             guess = shifts + excess / slope
-            if (flat := open_ & (slope == 0)).any():
+            if not slope.all() and (flat := unmet & (slope == 0)).any():
                 guess = np.where(flat, self._past_next_kink(moved, shifts, excess, flat), guess)
-            guess = np.where((guess > low) & (guess < high), guess, 0.5 * (low + high))
-            open_ &= (guess > low) & (guess < high)
-            if not open_.any():
-                break
-            shifts = np.where(open_, guess, shifts)
-            if x.size > WORTH_NARROWING and 4 * np.count_nonzero(open_) < open_.size:
-                kept, members = np.flatnonzero(open_), np.flatnonzero(open_.take(self.group))
-                numbers = np.cumsum(open_)[self.group[members]] - 1
-                parts = self.lb[members], self.ub[members], self.metric[members]
-                rest = Groups(numbers, self.weight[members], self.totals[kept], *parts)
-                x[members], shifts[kept] = rest._newton(target[members], shifts[kept], low[kept], high[kept])
-                break
+            if step >= PLAIN_STEPS:
+                low, high = np.where(excess > 0, shifts, low), np.where(excess < 0, shifts, high)
+                guess = np.where((guess > low) & (guess < high), guess, 0.5 * (low + high))
+                if not (unmet := unmet & (guess > low) & (guess < high)).any():
+                    break
+            shifts = np.where(unmet & np.isfinite(guess), guess, shifts)
         return x, shifts
+
+    def _finish_apart(self, unmet: Mask, target: Vector, x: Vector, shifts: Vector, slope: Vector) -> None:
+        """Go on with the unmet groups alone, and write their results into x and `shifts`."""
+        kept, members = np.flatnonzero(unmet), np.flatnonzero(unmet.take(self.group))
+        numbers = np.cumsum(unmet)[self.group[members]] - 1
+        parts = self.lb[members], self.ub[members], self.metric[members]
+        rest = Groups(numbers, self.weight[members], self.totals[kept], *parts)
+        x[members], shifts[kept] = rest._newton(target[members], shifts[kept], slope[kept])
 
     def _past_next_kink(self, moved: Vector, shifts: Vector, excess: Vector, flat: Mask) -> Vector:
         """For groups with every variable on a bound: a multiplier that frees one, without overshooting."""

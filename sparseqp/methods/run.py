@@ -114,6 +114,11 @@ class Run:
         """Whether `certify` passes this point."""
         return self.goal.offer(self._restore(point, self.depth))
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether anyone will look at the working sets that are reported."""
+        return self.progress.settings.callback is not None
+
     def within_gap(self, gap: float) -> bool:
         """Whether a duality gap of the method's model would meet the caller's `max_gap`."""
         return self.goal.max_gap is not None and gap * self._units()[0] <= self.goal.max_gap
@@ -154,11 +159,12 @@ class Run:
         point: Point,
         event: str,
         objective: float,
-        errors: tuple[float, float, float] = (np.nan, np.nan, np.nan),
+        errors: tuple[float, ...] = (np.nan, np.nan, np.nan),
         sides: Sides | None = None,
         length: float = np.nan,
         step: Vector | None = None,
         better: bool = True,
+        active: int = 0,
     ) -> None:
         """Record an iteration, with its primal residual, dual residual and gap. Raises Halt when the solve must end."""
         progress, (unit, offset) = self.progress, self._units()
@@ -167,7 +173,7 @@ class Run:
         if better:
             self.hold(point)
         shown = np.nan if self.aside else progress.sign * (unit * objective + offset)
-        active = 0 if sides is None else int(np.count_nonzero(sides))
+        active = active if sides is None else int(np.count_nonzero(sides))
         numbers = float(shown), float(errors[0]), float(errors[1]), float(unit * errors[2]), active, float(length)
         record = Iteration(len(progress.history), progress.method, *numbers, event, progress.seconds())
         progress.history.append(record)
@@ -195,11 +201,11 @@ Method: TypeAlias = Callable[[Model, Run, Guess | None], None]
 """Returns when the run has accepted a point or a certificate, or when the method can do no more."""
 
 
-def transformed(transform: Transform, method: Method, run: Run, start: Guess | None) -> None:
-    """Run a method on the inner model of a transform."""
-    method(transform.model, run.through(transform), None if start is None else transform.apply(start))
-
-
 def scaled(method: Method) -> Method:
     """The same method, run on the equilibrated model."""
-    return lambda model, run, start: transformed(Scaling(model), method, run, start)
+
+    def on_scaled(model: Model, run: Run, start: Guess | None) -> None:
+        scaling = Scaling(model)
+        method(scaling.model, run.through(scaling), None if start is None else scaling.apply(start))
+
+    return on_scaled

@@ -21,7 +21,8 @@ from sparseqp.model import Guess, Matrices, Model, Point
 
 RUIZ_PASSES = 8
 BALANCED = 8.0  # norms within this factor of one gain nothing from another pass
-UNBALANCED = float(os.environ.get("UNB", 2.0**10))  # typical magnitudes this far from one call for the least-squares scaling
+UNBALANCED = float(os.environ.get("UNB", 2.0**16))  # typical magnitudes this far from one call for the least-squares scaling
+UNNATURAL = float(os.environ.get("UNN", 2.0**7))
 OUTLIER = 8.0  # binary orders of magnitude
 VECTOR_WEIGHT = float(os.environ.get("VW", 0.3))
 
@@ -102,26 +103,51 @@ def _norms(P: Sparse, A: Sparse, factors: Factors) -> tuple[Vector, Vector]:
 def _equilibrate(model: Model, thorough: bool | None) -> tuple[Factors, bool]:
     diagonal, A = np.abs(model.P.diagonal()), with_values(model.A, np.abs(model.A.data))
     factors = Factors(np.ones(model.n), np.ones(model.m), 1.0)
-    norms = np.concatenate(_norms(diagonal, A, factors))
-    if thorough := _is_unbalanced(model, diagonal, norms) if thorough is None else thorough:
+    norms = _norms(diagonal, A, factors)
+    if thorough := max(map(_spread, norms)) > UNBALANCED if thorough is None else thorough:
         factors = _least_squares(model, diagonal, A)
-        norms = np.concatenate(_norms(diagonal, A, factors))
-    for _ in range(RUIZ_PASSES):
-        norms[norms == 0] = 1.0
-        if 1 / BALANCED <= norms.min(initial=1.0) and norms.max(initial=1.0) <= BALANCED:
-            break
-        change = _power_of_two(norms**-0.5)
-        factors = Factors(factors.columns * change[: model.n], factors.rows * change[model.n :], factors.cost)
-        norms = np.concatenate(_norms(diagonal, A, factors))
+        norms = _norms(diagonal, A, factors)
+    factors = _ruiz(diagonal, A, factors, norms)
+    if (rescaled := _in_natural_units(model, diagonal, factors)) is not None:
+        factors = _ruiz(diagonal, A, rescaled, _norms(diagonal, A, rescaled))
     return factors, thorough
 
 
-def _is_unbalanced(model: Model, diagonal: Vector, norms: Vector) -> bool:
-    sizes = _limit_sizes(model.lower, model.upper)
-    typical = [largest(model.q), largest(diagonal), sizes.sum() / max(np.count_nonzero(sizes), 1)]
-    sizes = np.concatenate([norms, typical])
+def _spread(norms: Vector) -> float:
+    return float(norms.max(initial=0.0) / norms[norms > 0].min(initial=np.inf))
+
+
+def _ruiz(diagonal: Vector, A: Sparse, factors: Factors, norms: tuple[Vector, Vector]) -> Factors:
+    for _ in range(RUIZ_PASSES):
+        both = np.concatenate(norms)
+        both[both == 0] = 1.0
+        if 1 / BALANCED <= both.min() and both.max() <= BALANCED:
+            break
+        for_columns, for_rows = np.split(_power_of_two(both**-0.5), [diagonal.size])
+        factors = Factors(factors.columns * for_columns, factors.rows * for_rows, factors.cost)
+        norms = _norms(diagonal, A, factors)
+    return factors
+
+
+def _typical(sizes: Vector) -> float:
+    """A large but not extreme one of the nonzero sizes; zero if there are none."""
     sizes = sizes[sizes > 0]
-    return bool(sizes.size and max(sizes.max(), 1 / sizes.min()) > UNBALANCED)
+    return float(np.partition(sizes, at := 3 * sizes.size // 4)[at]) if sizes.size else 0.0
+
+
+def _in_natural_units(model: Model, diagonal: Vector, factors: Factors) -> Factors | None:
+    """Factors under which x and the gradient are near one in size, if they are far from it under the given ones."""
+    columns, rows, cost = factors
+    slope, curvature = _typical(cost * columns * np.abs(model.q)), _typical(cost * columns**2 * diagonal)
+    length = _typical(_limit_sizes(model.lower, model.upper) * np.concatenate([1 / columns, rows]))
+    if curvature and slope:  # limits that lie far beyond the unconstrained minimiser say nothing about x
+        length = min(length, UNNATURAL * slope / curvature) if length > 1 else length or slope / curvature
+    length = length or 1.0
+    gradient = max(slope, curvature * length) or 1.0
+    if all(1 / UNNATURAL <= size <= UNNATURAL for size in (length, gradient)):
+        return None
+    length, gradient = _power_of_two(np.array([length, gradient]))
+    return Factors(columns * length, rows / length, cost / (length * gradient))
 
 
 def _least_squares(model: Model, diagonal: Vector, A: Sparse) -> Factors:

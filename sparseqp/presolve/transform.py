@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sparseqp.arrays import Indices, Sides, Vector
+from sparseqp.arrays import Indices, Sides, Vector, dot
 from sparseqp.linalg.matrices import submatrix
 from sparseqp.model import Guess, Model, Point
 
@@ -17,8 +17,6 @@ class Transform(Protocol):
     model: Model
     unit: float
     offset: float
-
-    def apply(self, guess: Guess) -> Guess: ...
 
     def restore(self, point: Point) -> Point: ...
 
@@ -54,7 +52,7 @@ class Restriction:
         q, l, u, self.offset = outer.q, outer.l, outer.u, 0.0
         if self._held.any():
             pull, shift = outer.P @ self._held, outer.A @ self._held
-            q, l, u, self.offset = q + pull, l - shift, u - shift, float(self._held @ (0.5 * pull + q))
+            q, l, u, self.offset = q + pull, l - shift, u - shift, dot(self._held, 0.5 * pull + q)
         self.model = Model(matrices, q[variables], l[rows], u[rows], outer.lb[variables], outer.ub[variables])
 
     @property

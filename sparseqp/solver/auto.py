@@ -11,6 +11,7 @@ from sparseqp.linalg.definite import Definite
 from sparseqp.methods import block, diagnose, projection, sifting
 from sparseqp.methods.equality import kkt, minres, schur
 from sparseqp.methods.finish import interior_then_block
+from sparseqp.methods.lifting import low_rank_start
 from sparseqp.methods.pivots import pivot
 from sparseqp.methods.run import Run, scaled
 from sparseqp.model import Guess, Model
@@ -47,7 +48,7 @@ def is_over(run: Run) -> bool:
 def solve(model: Model, run: Run, start: Guess | None) -> None:
     first = pick(model)
     if first == "projection":
-        projection.solve(model, run, start, PROJECTION_FACTORISATIONS)
+        projection.solve(model, run, start or low_rank_start(model, run), PROJECTION_FACTORISATIONS)
         start = None if run.held is None else Guess(run.held, None)
     elif first in ("schur", "kkt"):
         try:

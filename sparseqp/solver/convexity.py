@@ -31,7 +31,10 @@ def is_semidefinite(P: Sparse, context: Context, exactly: bool) -> bool:
     """False is certain. True is certain too, unless `exactly` is off and P is large and would fill in."""
     if not P.nnz:
         return True
-    diagonal, sizes = P.diagonal(), row_sizes(P)
+    diagonal = P.diagonal()
+    if is_dense(P) and diagonal.min() > 0 and Definite(P, context).inverse(allowance(diagonal)) is not None:
+        return True  # with less than the full allowance, which would take another pass over P
+    sizes = row_sizes(P)
     shift = allowance(sizes)
     if np.all(2 * diagonal + shift >= sizes):
         return True  # diagonally dominant

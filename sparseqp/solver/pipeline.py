@@ -17,7 +17,9 @@ from sparseqp.solver import auto, choose, convexity
 
 
 def matrices_of(problem: Problem, context: Context) -> Matrices:
-    return Matrices(without_zeros(problem.P).T, without_zeros(problem.A), context)
+    P = without_zeros(problem.P).T
+    P.has_canonical_format = True  # as a Problem's matrices are; saying so saves a pass over P
+    return Matrices(P, without_zeros(problem.A), context)
 
 
 def model_of(problem: Problem, matrices: Matrices) -> Model:
@@ -109,7 +111,7 @@ class Attempt:
         measures = goal.best[1] if goal.best is not None and goal.best[0] is point else goal.judge.measure(*point)
         found = verdict(self.problem, goal.judge, measures, goal.certificate, goal.max_gap)
         status = found.status or unproven
-        point = Point(point.x, usable(point.y, model.l, model.u)[0], usable(point.z, model.lb, model.ub)[0])
+        point = Point(point.x, usable(point.y, model.l, model.u), usable(point.z, model.lb, model.ub))
         # Away from a solution the multipliers say nothing about which limits are met.
         trusted = point if status == Status.optimal else replace_multipliers(point)
         bounds, rows = np.split(model.sides(trusted), [model.n])

@@ -16,7 +16,6 @@ from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 
 MARGIN = 1e-5  # refinement is cheap, so it goes on until the error is this share of the tolerance
-INCONSISTENT = 1e-13  # a relative residual that refinement cannot bring below this may mean that there is no solution
 PROOF_STEPS = 6  # each sharpens the direction of a proof by the ratio of the regularisation to the curvature
 
 
@@ -40,9 +39,8 @@ def refine(model: Model, run: Run, start: Guess | None, inverse: Operator, event
             return
     if best is None or correction is None:
         return
-    if largest(residual) > INCONSISTENT * largest(rhs) and _proves(model, run, inverse, correction):
-        return
-    run.accepts(best[1])
+    if largest(residual) <= run.tolerance * largest(rhs) or not _proves(model, run, inverse, correction):
+        run.accepts(best[1])
 
 
 def _proves(model: Model, run: Run, inverse: Operator, correction: Vector) -> bool:
@@ -59,4 +57,6 @@ def _proves(model: Model, run: Run, inverse: Operator, correction: Vector) -> bo
             if proves(model, run, direction[part], polish=False):
                 return True
             direction = direction - inverse(kkt_product(model, direction))
+            if largest(direction) < 1e-9 * largest(correction[part]):
+                break
     return False

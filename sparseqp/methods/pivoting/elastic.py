@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Sides, Vector, clip, largest
-from sparseqp.model import Guess, Matrices, Model, Point
+from sparseqp.model import Matrices, Model, Point
 
 FEASIBLE = 1e-11  # a violation below this share of the largest value is rounding error
 
@@ -36,9 +36,6 @@ class Elastic:
         matrices = Matrices(P, sp.hstack([outer.A, columns], format="csc"), outer.context)
         self.x = np.append(x, np.abs(beyond[rows]))
         self.model = Model(matrices, q, outer.l, outer.u, np.pad(outer.lb, (0, count)), np.append(outer.ub, self.x[outer.n :]))
-
-    def apply(self, guess: Guess) -> Guess:
-        return Guess(Point(self.x, guess.point.y, np.zeros(self.x.size)), None)
 
     def restore(self, point: Point) -> Point:
         return Point(point.x[: self._n], point.y, point.z[: self._n])

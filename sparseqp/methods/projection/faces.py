@@ -90,7 +90,7 @@ class Faces:
             return np.clip(x + step, groups.lb, groups.ub), 1.0
         length = min(1.0, 1e4 * float(np.median(room[room < 1])))
         while length > room[blocker]:
-            trial = groups.project(x + length * step)[0]
+            trial = groups.project(x + length * step, x)[0]
             move = trial - x
             slope = dot(face.gradient, move)
             if slope + 0.5 * dot(move, face.P @ move) < SUFFICIENT * min(slope, 0.0):

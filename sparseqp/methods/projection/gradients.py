@@ -34,14 +34,14 @@ class Gradients:
         x = x_before = piece.x
         constant = (piece.gradient - piece.P @ x) / groups.metric
         slope = slope_before = piece.gradient / groups.metric
-        inside, momentum, calm, y = groups.inside(x), 1.0, 0, np.zeros(groups.totals.size)
+        inside, momentum, calm = groups.inside(x), 1.0, 0
         for step_number in range(MAX_STEPS):
             poll()
             following = (1 + (1 + 4 * momentum**2) ** 0.5) / 2
             lead = (momentum - 1) / following
             base, base_slope = _extrapolate(x, x_before, lead), _extrapolate(slope, slope_before, lead)
             x_before, slope_before = x, slope
-            x, slope, y, weighted = self._step(piece, constant, base, base_slope, y)
+            x, slope, weighted = self._step(piece, constant, base, base_slope, x)
             momentum = following if dot(weighted, x) >= dot(weighted, x_before) else 1.0
             inside, before = groups.inside(x), inside
             free, changes = np.count_nonzero(inside), np.count_nonzero(inside != before)
@@ -53,15 +53,15 @@ class Gradients:
         return x, True
 
     def _step(
-        self, piece: Piece, constant: Vector, base: Vector, base_slope: Vector, y: Vector
-    ) -> tuple[Vector, Vector, Vector, Vector]:
+        self, piece: Piece, constant: Vector, base: Vector, base_slope: Vector, last: Vector
+    ) -> tuple[Vector, Vector, Vector]:
         """One projected step from `base`, shortened until the curvature estimate holds along it."""
         groups, self.steps = piece.groups, self.steps + 1
         while True:
             target = base_slope * (-1 / self.curvature)
             target += base
-            x, shifts = groups.project(target, y / self.curvature)
-            slope, y = piece.P @ x, shifts * self.curvature
+            x = groups.project(target, last)[0]
+            slope = piece.P @ x
             slope /= groups.metric
             slope += constant
             step = np.subtract(x, base, out=target)
@@ -74,7 +74,7 @@ class Gradients:
                 piece.watch(step)
             if not met > self.curvature:
                 self.curvature = max(RELAX * self.curvature, LEAST_CURVATURE)
-                return x, slope, y, weighted
+                return x, slope, weighted
             self.curvature = BACK_OFF * met
 
 

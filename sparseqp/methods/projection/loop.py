@@ -20,6 +20,7 @@ from sparseqp.model import Guess, Model, Point
 FLAT_METRIC = 0.05  # a variable without curvature is given this share of the typical one
 FORCING = float(os.environ.get("FORC", 1e-2))  # how far a face that is still changing is solved
 MARGIN = 0.1  # of the tolerance, which the last face aims for
+SURE_FACE = 2000  # variables: on a face this small, calm gradient steps have changed no bound at all
 FACE_STEPS = 4  # in a row, while each one meets bounds
 WORTH_NARROWING = 300  # variables
 LONG_STEP = 1e3  # a face step this many times the gradient step is tested as a ray
@@ -45,7 +46,9 @@ class Iterate:
     def __init__(self, model: Model, P: Sparse | DenseSymmetric, groups: Groups, x: Vector, y: Vector) -> None:
         Px = P @ x
         gradient = Px + model.q
-        self.y = y = groups.project(x - gradient / groups.metric, y)[1] if model.m else y
+        if model.m:
+            y = y + groups.project(x - (gradient + groups.spread(y)) / groups.metric, x)[1]
+        self.y = y
         self.x, self.reduced = x, gradient + groups.spread(y)  # the gradient, free of cancellation along the sums
         self.whole = Piece(model, P, groups, x, self.reduced, np.arange(model.n))
         self.sides = np.concatenate([(x == model.ub).view(np.int8) - (x == model.lb), np.full(model.m, -1, np.int8)])
@@ -69,14 +72,16 @@ class Iterate:
         score = self.slack / np.sqrt(self.whole.groups.metric)
         return self.whole.part(np.flatnonzero(score <= np.partition(score, count)[count]))
 
-    def face(self) -> Piece:
-        return self.whole.part(np.flatnonzero(self.sides[: self.x.size] == 0))
+    def face(self, last: Piece | None) -> Piece:
+        free = np.flatnonzero(self.sides[: self.x.size] == 0)
+        return self.whole.part(free, last.P if last is not None and np.array_equal(free, last.at) else None)
 
 
 class Projection:
     def __init__(self, model: Model, run: Run, groups: Groups, x: Vector) -> None:
         self.model, self.run, self.groups, self.P = model, run, groups, hessian_operator(model)
         self.gradients, self.faces = Gradients(), Faces()
+        self._face: Piece | None = None
         self.first, self.tolerance = x, run.tolerance
         self.now = Iterate(model, self.P, groups, x, np.zeros(model.m))
         run.hold(self.now.point)
@@ -96,11 +101,11 @@ class Projection:
     def minimise_on_face(self, same_face: bool) -> bool:
         """True if a ray was found."""
         for _ in range(FACE_STEPS):
-            face = self.now.face()
+            face = self._face = self.now.face(self._face)
             if not face.x.size:
                 break
             needed = min(MARGIN * self.tolerance / max(self.now.error, 1e-300), MARGIN)
-            step = self.faces.direction(face, max(needed, 1e-6 if same_face else FORCING))
+            step = self.faces.direction(face, max(needed, 1e-8 if same_face or face.x.size < SURE_FACE else FORCING))
             if self._is_ray(face, step):
                 return True
             x, length = self.faces.search(face, step)
@@ -155,13 +160,15 @@ def solve(model: Model, run: Run, start: Guess | None, factorisations: float = n
     if model.m and run.proves_infeasible(groups.out_of_reach()):
         return
     state = Projection(model, run, groups, groups.nearest(np.zeros(model.n) if start is None else start.point.x))
+    if start is not None and state.minimise_on_face(same_face=False):  # a start's face is likely right
+        return
     idle, least, lowest, limit = 0, np.inf, np.inf, model.context.factorisations + factorisations
     while not state.is_done():
         if idle >= PATIENCE or model.context.factorisations >= limit:
             run.accepts(state.now.point)
             return
         sides = state.now.sides
-        if idle or (state.now.slack < 0).any() or least == np.inf:
+        if idle or (state.now.slack < 0).any() or (least == np.inf and start is None):
             state.choose_face()
         if state.minimise_on_face(np.array_equal(sides, state.now.sides)):
             return

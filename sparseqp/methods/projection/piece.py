@@ -26,10 +26,12 @@ class Piece:
     gradient: Vector
     at: Indices
 
-    def part(self, keep: Indices) -> Piece:
+    def part(self, keep: Indices, P: Sparse | DenseSymmetric | None = None) -> Piece:
+        """The piece in the kept variables. Pass their block of P if it is at hand."""
         if keep.size == self.x.size:
             return self
-        P = self.P.principal(keep) if isinstance(self.P, DenseSymmetric) else submatrix(self.P, keep, keep)
+        if P is None:
+            P = self.P.principal(keep) if isinstance(self.P, DenseSymmetric) else submatrix(self.P, keep, keep)
         return Piece(self.model, P, self.groups.subset(keep, self.x), self.x[keep], self.gradient[keep], self.at[keep])
 
     def moved(self, x: Vector, gradient: Vector) -> Piece:
