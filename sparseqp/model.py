@@ -14,6 +14,7 @@ from sparseqp.linalg.context import Context
 
 T = TypeVar("T")
 
+NEAR_LIMIT = 1e-9  # of the largest value: only for a row this near a limit are its terms summed
 AT_LIMIT = 1e-13  # a row this near a limit, relative to its terms, is on it but for rounding
 
 
@@ -124,11 +125,14 @@ class Model:
     def sides(self, point: Point) -> Sides:
         """The limits that a point has reached, or whose multipliers outweigh its distance from them."""
         values, force = self.values(point.x), np.concatenate([point.z, point.y])
-        rounding = np.zeros(values.size)
-        if self.m:
-            rounding[self.n :] = AT_LIMIT * (abs(self.A) @ np.abs(point.x)) + 1e-3 * AT_LIMIT * largest(values[self.n :])
-        at_lower = values - self.lower <= np.maximum(-force, rounding)
-        at_upper = self.upper - values <= np.maximum(force, rounding)
+        above, below = values - self.lower, self.upper - values
+        at_lower, at_upper = above <= np.maximum(-force, 0.0), below <= np.maximum(force, 0.0)
+        n, scale = self.n, largest(values)
+        undecided = ~(at_lower | at_upper)[n:] & (np.minimum(above[n:], below[n:]) <= NEAR_LIMIT * scale)
+        if (undecided & (self.l < self.u)).any():
+            rounding = AT_LIMIT * (abs(self.A) @ np.abs(point.x) + 1e-3 * largest(values[n:]))
+            at_lower[n:] |= undecided & (above[n:] <= rounding)
+            at_upper[n:] |= undecided & (below[n:] <= rounding)
         sides = at_upper.astype(np.int8) - at_lower
         both = (at_lower & at_upper) | (self.lower == self.upper)
         sides[both] = np.where(force[both] > 0, 1, -1)

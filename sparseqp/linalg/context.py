@@ -15,8 +15,8 @@ class Context:
         self.backend = backend or Backend()
         self.factorisations = 0
         self.analyses: list[Any] = []
-        self.poll: Callable[[], None] = _carry_on  # called inside long loops; raises when time is up
+        self.poll: Callable[[], None] = carry_on  # called inside long loops; raises when time is up
 
 
-def _carry_on() -> None:
-    return None
+def carry_on() -> None:
+    """The poll of a context that has no time limit."""

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from sparseqp.arrays import Mask, Sides, Vector, largest
-from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.refine import Refined, refinements
 from sparseqp.linalg.saddle import HUGE, TINY_ORDER
 from sparseqp.methods.newton import Newton, kkt_product, share_of, sturdy_form
 from sparseqp.model import Model, Point
-from sparseqp.presolve.transform import Restriction
+from sparseqp.presolve.transform import Restriction, spread
 
-# Small enough for refinement to converge in a step or two on an equilibrated model. It is raised where the factor,
-# which does not pivot, turns out too inaccurate.
-REGULARISATIONS = (float(os.environ.get("FR", 1e-10)), float(os.environ.get('FS2', 1e-10)), 1e-8, 1e-6, 1e-4)
+# The first is small enough for refinement to converge in a step or two on an equilibrated model. Where the factor,
+# which does not pivot, turns out unsound, the second is tried on a sturdier form, and then the larger ones.
+REGULARISATIONS = (1e-10, 1e-10, 1e-8, 1e-6, 1e-4)
 STURDY_ATTEMPT = 1
-SOUND_FACTOR = float(os.environ.get('SO', 1e-3))  # the largest relative residual, after refinement, of a usable factor
+SOUND_FACTOR = 1e-3  # the largest relative residual, after refinement, of a usable factor
+SOLVED = 1e-11  # the relative error above which a face has no minimiser, or none that we can compute
 SMALL_FACE = 0.25  # a face with less than this share of the unknowns repays an ordering of its own
 
 
@@ -36,18 +35,28 @@ def block_scale(n: int, rhs: Vector) -> Callable[[Vector], Vector]:
     return scale
 
 
-def regularised_inverse(model: Model, live: Mask, rhs: Vector) -> Operator:
-    """The inverse of the regularised KKT matrix of the live variables and rows, tried out on `rhs`."""
-    for attempt, regularisation in enumerate(REGULARISATIONS):
+class FaceFactor:
+    """The regularised KKT matrix of the live variables and rows, factorised. The model keeps the last one."""
+
+    def __init__(self, model: Model, live: Mask, attempt: int) -> None:
         form = sturdy_form(model) if attempt == STURDY_ATTEMPT else None
-        if attempt == STURDY_ATTEMPT and form is None:
-            continue
-        diagonal = np.where(live, regularisation, HUGE)
-        newton = Newton(model, diagonal[: model.n], diagonal[model.n :], form)
-        if newton.solve(rhs, share_of(rhs, SOUND_FACTOR))[1] <= 1:
-            break
-    rough = newton.rough  # not `newton`: it refers to the model, which will keep this operator
-    return lambda residual: live * rough(residual)
+        self.attempt = attempt + (attempt == STURDY_ATTEMPT and form is None)
+        diagonal = np.where(live, REGULARISATIONS[self.attempt], HUGE)
+        self._live, self._newton = live, Newton(model, diagonal[: model.n], diagonal[model.n :], form)
+
+    @classmethod
+    def of(cls, model: Model, live: Mask) -> FaceFactor:
+        return model.matrices.keep("face", lambda: cls(model, live, 0), live)
+
+    def __call__(self, residual: Vector) -> Vector:
+        return self._live * self._newton.rough(residual)
+
+    def replacement(self, model: Model, rhs: Vector) -> FaceFactor | None:
+        """A better factor if this one fails on `rhs`; None if it is sound, or the last resort."""
+        if self.attempt + 1 == len(REGULARISATIONS) or self._newton.solve(rhs, share_of(rhs, SOUND_FACTOR))[1] <= 1:
+            return None
+        model.matrices.forget("face")
+        return model.matrices.keep("face", lambda: FaceFactor(model, self._live, self.attempt + 1), self._live)
 
 
 class Face:
@@ -64,35 +73,33 @@ class Face:
             self._at = np.flatnonzero(live)
             self._inner_live = live[self._at]
 
-    def _solutions(self, rhs: Vector, start: Vector) -> Iterator[Refined]:
-        """Ever better solutions of the face's KKT system. Entries that are not live stay as they are in `start`."""
-        inner, live, at = self._inner, self._inner_live, self._at
-        fixed = np.where(self._live, 0.0, start)
-        rhs = self._live * (rhs - kkt_product(self.model, fixed) if fixed.any() else rhs)
-        rhs, start = (rhs, start - fixed) if at is None else (rhs[at], start[at])
-        if not live.any():
-            yield Refined(fixed, np.zeros(fixed.size), 0.0)
-            return
-        inverse = inner.matrices.keep("face", lambda: regularised_inverse(inner, live, rhs if rhs.any() else start), live)
-        scale = block_scale(inner.n, rhs)
-        for found in refinements(lambda w: live * kkt_product(inner, w), inverse, rhs, start, scale):
-            self.model.context.poll()
-            yield Refined(fixed + self._widen(found.solution), self._widen(found.correction), found.error)
-
-    def _widen(self, inner: Vector) -> Vector:
-        if self._at is None:
-            return inner
-        full = np.zeros(self._live.size)
-        full[self._at] = inner
-        return full
-
     def solve(self, rhs: Vector, start: Vector, accuracy: float = 0.0) -> Refined:
-        """The best of the solutions, or the first with the given relative error."""
-        best = Refined(start, start, np.inf)
-        for found in self._solutions(rhs, start):
-            best = found if found.error < best.error else best
-            if best.error <= accuracy:
-                break
+        """Solve the face's KKT system as well as possible, or to the given relative error.
+
+        Entries that are not live stay as they are in `start`.
+        """
+        at, fixed = self._at, start * ~self._live
+        if not self._live.any():
+            return Refined(fixed, np.zeros(fixed.size), 0.0)
+        rhs = rhs - kkt_product(self.model, fixed) if fixed.any() else rhs
+        if at is None:
+            found = self._solve_inner(self._live * rhs, start - fixed, accuracy)
+            return found._replace(solution=fixed + found.solution)
+        found = self._solve_inner(rhs[at], start[at], accuracy)
+        fixed[at] = found.solution
+        return Refined(fixed, spread(found.correction, at, fixed.size), found.error)
+
+    def _solve_inner(self, rhs: Vector, start: Vector, accuracy: float) -> Refined:
+        inner, live, best = self._inner, self._inner_live, Refined(start, start, np.inf)
+        factor: FaceFactor | None = FaceFactor.of(inner, live)
+        while factor is not None:
+            best = Refined(start, start, np.inf)
+            for found in refinements(lambda w: live * kkt_product(inner, w), factor, rhs, start, block_scale(inner.n, rhs)):
+                inner.context.poll()
+                best = found if found.error < best.error else best
+                if best.error <= accuracy:
+                    break
+            factor = None if best.error <= max(accuracy, SOLVED) else factor.replacement(inner, rhs if rhs.any() else start)
         return best
 
     def minimise(self, centre: Point, accuracy: float = 0.0) -> tuple[Point, float]:

@@ -8,7 +8,6 @@ Every finite limit of an inequality is one equation G v + s = h on v = (x, Ax), 
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -21,14 +20,13 @@ from sparseqp.methods.inequalities import Inequalities
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 
-E = lambda k, v: float(os.environ.get(k, v))
-TO_BOUNDARY = E("TB", 0.995)  # the share of the way to the boundary that a step may go
+TO_BOUNDARY = 0.995  # the share of the way to the boundary that a step may go
 PATIENCE = 15  # iterations in which no residual falls by a tenth, before the method gives up
 MAX_ITERATIONS = 400
 AT_ROUNDING = 1e-13  # a relative residual whose further fall is no progress
 FAR = 1e3  # a limit beyond this, on an equilibrated model, is unlikely to matter and must not dominate the start
 DECIDED = 1e3  # a slack and a multiplier this far apart need no other evidence
-LEAST_WARM_TARGET = E("LW", 1e-8)
+WARM_CAUTION, LEAST_WARM_TARGET = 3.0, 1e-8  # a warm start too near the boundary takes only tiny steps
 
 
 class Iterate(NamedTuple):
@@ -69,7 +67,7 @@ class InteriorPoint:
         slack = limits.limits - limits.gather(model.values(point.x))
         force = np.maximum(limits.gather(np.concatenate([point.z, point.y])), 0.0)
         dual = model.P @ point.x + model.q + model.At @ point.y + point.z
-        target = max(E("WM", 1.0) * largest(dual, np.minimum(slack, 0.0)) ** 2, LEAST_WARM_TARGET)
+        target = max(WARM_CAUTION * largest(dual, np.minimum(slack, 0.0)) ** 2, LEAST_WARM_TARGET)
         difference = slack - force
         larger = (np.abs(difference) + np.sqrt(difference**2 + 4 * target)) / 2
         slack = np.where(difference > 0, larger, target / larger)
@@ -147,7 +145,7 @@ class InteriorPoint:
             yield Iterate(point, error, errors[2], now, self._before)
             if previous is not None and error > 0.5 * best and self._proves(point, previous, relative):
                 return
-            gained = (errors < 0.9 * records) & (relative > AT_ROUNDING)
+            gained = (errors < 0.9 * records) & (relative > (AT_ROUNDING, AT_ROUNDING, AT_ROUNDING**2))
             idle, records = 0 if gained.any() else idle + 1, np.where(gained, errors, records)
             best, previous = min(best, error), point
             if idle > (PATIENCE if best > 10 * AT_ROUNDING else 2) or (step := self._direction(residuals)) is None:

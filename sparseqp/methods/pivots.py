@@ -6,19 +6,18 @@ as soon as it stops gaining, and leaves the safeguard to its caller.
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
-from sparseqp.arrays import Sides, clip, largest
-from sparseqp.methods.face import Face
+from sparseqp.arrays import Mask, Sides, Vector, clip, largest
+from sparseqp.linalg.refine import ROUNDING
+from sparseqp.methods.face import SOLVED, Face
 from sparseqp.methods.run import Run
 from sparseqp.model import Model, Point
 
-SOLVED_FACE = 1e-11  # the relative error above which a face has no minimiser, or none that we can compute
-WRONG = float(os.environ.get("WR", 1e-13))  # a violation or a wrong sign below this share of the largest value is rounding error
+WRONG = 1e-13  # a violation or a wrong sign below this share of the largest value is rounding error
 NEARLY_RIGHT = 1e-10  # up to here the point is exact for a problem that differs only in its last digits
-STEERING_ACCURACY = 1e-12
+EARLY = 3.0  # times the distance to the first crossing
+STEERING_ACCURACY = 1e-11  # enough to choose the next working set; only the last face is solved in full
 
 
 def valid_sides(model: Model, sides: Sides) -> Sides:
@@ -47,9 +46,11 @@ def pivot(model: Model, run: Run, centre: Point, sides: Sides, steps: int, patie
         run.report(point, "block pivot", model.objective(point.x), errors, sides, 1.0, better=False)
 
         add, drop = np.abs(outside) > WRONG * primal_scale, pulling > WRONG * dual_scale
+        if error > SOLVED:
+            add, drop = _first_crossings(model, centre, add, drop, outside, pulling, sides)
         changes = np.count_nonzero(add) + np.count_nonzero(drop)
-        if error <= SOLVED_FACE and worst <= NEARLY_RIGHT:
-            point = _within_limits(model, face.minimise(point)[0], sides, equality)
+        if error <= SOLVED and worst <= NEARLY_RIGHT:
+            point = _within_limits(model, face.minimise(point)[0] if error > ROUNDING else point, sides, equality)
             if run.accepts(point) or not changes:
                 return point, True
         patience -= changes >= fewest
@@ -57,9 +58,20 @@ def pivot(model: Model, run: Run, centre: Point, sides: Sides, steps: int, patie
             break
         fewest = min(fewest, changes)
         sides = np.where(add, np.sign(outside), sides * ~drop).astype(np.int8)
-        if error <= SOLVED_FACE and worst < 1e-3:
+        if error <= SOLVED and worst < 1e-3:
             centre = Point(point.x, np.where(drop[n:], 0.0, point.y), point.z)
     return point, False
+
+
+def _first_crossings(
+    model: Model, centre: Point, add: Mask, drop: Mask, outside: Vector, pulling: Vector, sides: Sides
+) -> tuple[Mask, Mask]:
+    """A face without a minimiser sends the point far off. Only what it crosses first on its way says anything."""
+    values, force = model.values(centre.x), np.concatenate([centre.z, centre.y])
+    room = np.maximum(np.where(add, np.where(outside > 0, model.upper - values, values - model.lower), sides * force), 0.0)
+    crossing = np.where(add | drop, room / (room + np.abs(outside) + pulling), np.inf)
+    early = crossing <= EARLY * crossing[crossing > 0].min(initial=np.inf)
+    return add & early, drop & early
 
 
 def _within_limits(model: Model, point: Point, sides: Sides, equality: np.ndarray) -> Point:

@@ -20,6 +20,7 @@ LOPSIDED = 10  # candidates for each row, or rows for each variable
 WORTH_IT = 5000  # candidates; with fewer, one solve of the whole is as quick as several of its parts
 BATCH, LEAST_BATCH = 3, 500  # the batch, for each row or variable on the short side
 TOO_MANY = 0.3  # the share of the candidates at which the premise has proved false
+STALE = 5  # batches: a subset that has grown beyond this is chosen anew
 MAX_ROUNDS = 15
 SUB_TOLERANCE = 1e-9
 PRICING_NOISE = 1e-12
@@ -48,10 +49,14 @@ class Sieve:
         self.model, self.rest, self.tall = model, model.origin().x, model.m > model.n
         self.waiting = model.l < model.u if self.tall else _resting(model)
         self._limit = (1 - TOO_MANY) * np.count_nonzero(self.waiting)
-        self._batch = max(BATCH * min(model.m, model.n), LEAST_BATCH)
-        squares = with_values(model.A, model.A.data**2)
-        sizes = squares @ np.ones(model.n) if self.tall else squares.T @ np.ones(model.m)
-        self._sizes = np.sqrt(sizes + 1e-6 * sizes.mean())
+        self.batch = max(BATCH * min(model.m, model.n), LEAST_BATCH)
+        self._sizes = model.matrices.keep("line norms", self._line_norms)
+
+    def _line_norms(self) -> Vector:
+        A = self.model.A
+        squares = with_values(A, A.data**2)
+        sizes = squares @ np.ones(A.shape[1]) if self.tall else squares.T @ np.ones(A.shape[0])
+        return np.asarray(np.sqrt(sizes + 1e-6 * sizes.mean()))
 
     def overflows(self) -> bool:
         return bool(np.count_nonzero(self.waiting) < self._limit)
@@ -73,16 +78,31 @@ class Sieve:
         """Add the keenest, and as many again of the nearly keen, up to a batch. False if none is keen."""
         scores = np.where(self.waiting, wishes / self._sizes, -np.inf)
         keen = int(np.count_nonzero(scores > 0))
-        count = min(max(2 * keen, least), self._batch, int(np.count_nonzero(self.waiting)))
+        count = min(max(2 * keen, least), self.batch, int(np.count_nonzero(self.waiting)))
         if count:
             self.waiting[np.argpartition(-scores, count - 1)[:count]] = False
         return keen > 0
 
 
-def solve(model: Model, run: Run, solve_part: Method) -> None:
+def _first_sieve(model: Model, start: Guess | None) -> Sieve:
+    """The subset that ended the last solve, if there is a start and that was not too large; else a first batch."""
+    sieve, (x, y, _) = Sieve(model), model.origin() if start is None else start.point
+    last = model.matrices.keep("sieve", lambda: [sieve.waiting])
+    if start is None or last[0] is sieve.waiting or np.count_nonzero(~last[0]) > STALE * sieve.batch:
+        point = Point(x, y, -(model.P @ x + model.q + model.At @ y))
+        sieve.release(sieve.wishes(point), least=sieve.batch)
+    else:
+        sieve.waiting &= last[0]
+    sieve.waiting &= (y == 0) if sieve.tall else (x == sieve.rest)
+    last[0] = sieve.waiting
+    return sieve
+
+
+def solve(model: Model, run: Run, guess: Guess | None, solve_part: Method) -> None:
     """Returns unsettled if too many turn out to matter, or a part cannot be solved."""
-    sieve, guess, origin = Sieve(model), None, model.origin()
-    sieve.release(sieve.wishes(Point(origin.x, origin.y, -(model.P @ origin.x + model.q))), least=model.n + model.m)
+    sieve, origin = _first_sieve(model, guess), model.origin()
+    if sieve.overflows() and guess is not None:
+        sieve, guess = _first_sieve(model, None), None
     for _ in range(MAX_ROUNDS):
         part = sieve.restriction()
         inner = run.through(part).subproblem(part.model, SUB_TOLERANCE)

@@ -8,7 +8,6 @@ each row and column of the KKT matrix near one.
 
 from __future__ import annotations
 
-import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,10 +20,12 @@ from sparseqp.model import Guess, Matrices, Model, Point
 
 RUIZ_PASSES = 8
 BALANCED = 8.0  # norms within this factor of one gain nothing from another pass
-UNBALANCED = float(os.environ.get("UNB", 2.0**16))  # typical magnitudes this far from one call for the least-squares scaling
-UNNATURAL = float(os.environ.get("UNN", 2.0**7))
+UNBALANCED = 2.0**16  # rows or columns whose norms differ by more than this call for the least-squares scaling
+NATURAL = 2.0**-4, 2.0**12  # sizes that need no change of units; the methods cope better with large than with small
+STORED_ZERO = 1e-11  # a limit this small, both absolutely and beside the largest, is a zero that rounding left
 OUTLIER = 8.0  # binary orders of magnitude
-VECTOR_WEIGHT = float(os.environ.get("VW", 0.3))
+VECTOR_WEIGHT = 0.3  # of an entry of q or a limit, beside an entry of A
+REWEIGHTINGS = 3
 
 
 class Factors(NamedTuple):
@@ -87,7 +88,8 @@ def _limit_sizes(lower: Vector, upper: Vector) -> Vector:
     """The magnitude of the nearer nonzero limit, or zero if there is none."""
     low, high = np.abs(lower), np.abs(upper)
     sizes = np.minimum(np.where(low > 0, low, np.inf), np.where(high > 0, high, np.inf))
-    return np.where(sizes < np.inf, sizes, 0.0)
+    sizes[sizes == np.inf] = 0.0
+    return sizes * (sizes > STORED_ZERO * min(largest(sizes), 1.0))
 
 
 def _norms(P: Sparse, A: Sparse, factors: Factors) -> tuple[Vector, Vector]:
@@ -108,8 +110,10 @@ def _equilibrate(model: Model, thorough: bool | None) -> tuple[Factors, bool]:
         factors = _least_squares(model, diagonal, A)
         norms = _norms(diagonal, A, factors)
     factors = _ruiz(diagonal, A, factors, norms)
-    if (rescaled := _in_natural_units(model, diagonal, factors)) is not None:
+    linear = (norms[0] == 0) & (model.q != 0)  # in no row and without curvature: only q can set their scale
+    if (rescaled := _in_natural_units(model, diagonal, factors, linear)) is not None:
         factors = _ruiz(diagonal, A, rescaled, _norms(diagonal, A, rescaled))
+    factors.columns[linear] = _power_of_two(1 / (factors.cost * np.abs(model.q[linear])))
     return factors, thorough
 
 
@@ -135,16 +139,16 @@ def _typical(sizes: Vector) -> float:
     return float(np.partition(sizes, at := 3 * sizes.size // 4)[at]) if sizes.size else 0.0
 
 
-def _in_natural_units(model: Model, diagonal: Vector, factors: Factors) -> Factors | None:
+def _in_natural_units(model: Model, diagonal: Vector, factors: Factors, ignored: Mask) -> Factors | None:
     """Factors under which x and the gradient are near one in size, if they are far from it under the given ones."""
     columns, rows, cost = factors
-    slope, curvature = _typical(cost * columns * np.abs(model.q)), _typical(cost * columns**2 * diagonal)
-    length = _typical(_limit_sizes(model.lower, model.upper) * np.concatenate([1 / columns, rows]))
+    slope, curvature = _typical(cost * columns * np.abs(model.q) * ~ignored), _typical(cost * columns**2 * diagonal)
+    length = _typical(_limit_sizes(model.lower, model.upper) * np.concatenate([~ignored / columns, rows]))
     if curvature and slope:  # limits that lie far beyond the unconstrained minimiser say nothing about x
-        length = min(length, UNNATURAL * slope / curvature) if length > 1 else length or slope / curvature
+        length = min(length, BALANCED**2 * slope / curvature) if length > 1 else length or slope / curvature
     length = length or 1.0
     gradient = max(slope, curvature * length) or 1.0
-    if all(1 / UNNATURAL <= size <= UNNATURAL for size in (length, gradient)):
+    if all(NATURAL[0] <= size <= NATURAL[1] for size in (length, gradient)):
         return None
     length, gradient = _power_of_two(np.array([length, gradient]))
     return Factors(columns * length, rows / length, cost / (length * gradient))
@@ -169,7 +173,7 @@ def _least_squares(model: Model, diagonal: Vector, A: Sparse) -> Factors:
     logs = np.concatenate([np.log2(values[values > 0]) for values, _, _ in terms])
     prior = np.concatenate([np.full(block.shape[0], term[1]) for block, term in zip(blocks, terms, strict=True)])
     found, weights, transposed = np.zeros(n + m + 1), prior, system.T
-    for _ in range(int(os.environ.get("IR", 3))):
+    for _ in range(REWEIGHTINGS):
         own = with_values(transposed, transposed.data**2) @ weights + 1e-9
         found += conjugate_gradients(
             lambda v, weights=weights: transposed @ (weights * (system @ v)) + 1e-9 * v,  # type: ignore[misc]

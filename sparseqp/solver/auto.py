@@ -21,6 +21,7 @@ from sparseqp.presolve.structure import structure
 LONG_ROWS = 15  # entries in the average row, from which eliminating a coupled P first beats ordering the rows
 SMALL = 100  # variables and rows up to which block pivots are so cheap that they are tried first
 OPENING_PIVOTS = 10
+REST_FROM_PIVOTS = 4  # re-solves that skip block pivots after those have failed from a good start
 GOOD_START = float(os.environ.get("GS", 0.1))  # the relative error up to which a start shortens the interior method
 AT_ROUNDING = 1e-12  # a relative error that no other method would improve on
 NEARLY = 1e-7  # a problem solved this far is neither infeasible nor unbounded by any margin worth proving
@@ -64,8 +65,7 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
 
 def _general(model: Model, run: Run, start: Guess | None) -> None:
     if sifting.suits(model):
-        if start is None or not _pivots_suffice(Scaling(model), run, start):
-            sifting.solve(model, run, _sifted_part)
+        sifting.solve(model, run, start, _sifted_part)
         if run.goal.settled:
             return
         start = None
@@ -86,7 +86,9 @@ def _general(model: Model, run: Run, start: Guess | None) -> None:
 
 
 def _sifted_part(model: Model, run: Run, start: Guess | None) -> None:
-    _first_attempt(Scaling(model), run, start)
+    scaling = Scaling(model)
+    scaling.model.matrices.forget("rest from pivots")  # a new batch says nothing about the next re-solve
+    _first_attempt(scaling, run, start)
 
 
 def _pivots_suffice(scaling: Scaling, run: Run, start: Guess | None) -> bool:
@@ -100,8 +102,13 @@ def _pivots_suffice(scaling: Scaling, run: Run, start: Guess | None) -> bool:
 def _first_attempt(scaling: Scaling, run: Run, start: Guess | None) -> float:
     """Block pivots where they are cheap or there is a start; then the interior method, warm if the start is good."""
     model, inner_run = scaling.model, run.through(scaling)
-    if (start is not None or model.n + model.m <= SMALL) and _pivots_suffice(scaling, run, start):
-        return 0.0
+    rest = model.matrices.keep("rest from pivots", lambda: [0])
+    if start is not None and rest[0]:
+        rest[0] -= 1
+    elif start is not None or model.n + model.m <= SMALL:
+        if _pivots_suffice(scaling, run, start):
+            return 0.0
+        rest[0] = 0 if start is None or model.error(scaling.apply(start).point) > GOOD_START else REST_FROM_PIVOTS
     if start is not None and model.error((guess := scaling.apply(start)).point) <= GOOD_START:
         interior_then_block(model, inner_run, guess)
         if run.goal.settled:

@@ -11,7 +11,7 @@ from sparseqp import inputs
 from sparseqp.arrays import Sides, Sparse
 from sparseqp.errors import InputError
 from sparseqp.linalg.backend import Backend
-from sparseqp.linalg.context import Context
+from sparseqp.linalg.context import Context, carry_on
 from sparseqp.methods.run import Progress
 from sparseqp.model import Guess, Point
 from sparseqp.problem import Problem, revised
@@ -96,6 +96,7 @@ class Solver:
                 self._remember(attempt.result(Status.stopped))
                 raise
             result = self._remember(attempt.result(unproven))
+        context.poll = carry_on  # `progress` leads back to the factors, and a cycle would keep them in memory
         if settings.verbose:
             log.footer(result)
         return result
@@ -110,7 +111,6 @@ class Solver:
             state = "has not been solved" if result is None else f"ended as {result.status}"
             raise InputError(f"gradients need an optimal solution, but the present problem {state}")
         loss_gradient = inputs.vector("loss_gradient", loss_gradient, result.x.size)
-        self._context.poll = lambda: None
         return gradients(self._problem, model_of(self._problem, self._matrices), _guess_of(result), loss_gradient)
 
     def _run(self, attempt: Attempt) -> Status:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.methods.equality.loop import refine, right_hand_side
-from sparseqp.methods.face import regularised_inverse
+from sparseqp.methods.face import FaceFactor
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model
 
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
     run.enter("kkt")
-    live = np.ones(model.n + model.m, dtype=bool)
-    inverse = model.matrices.keep("face", lambda: regularised_inverse(model, live, right_hand_side(model)), live)
-    refine(model, run, start, inverse)
+    factor: FaceFactor | None = FaceFactor.of(model, np.ones(model.n + model.m, dtype=bool))
+    while factor is not None:
+        refine(model, run, start, factor)
+        factor = None if run.goal.settled else factor.replacement(model, right_hand_side(model))
