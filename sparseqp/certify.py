@@ -241,7 +241,7 @@ def certify(
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a sparseqp.Problem, not {type(problem).__name__}")
     if isinstance(x, Result):
-        x, y, z, certificate = x.x, x.y, x.z, x.certificate
+        y, z, certificate, x = x.y, x.z, x.certificate, x.x
     m, n = problem.A.shape
     x = inputs.vector("x", x, n)
     y = np.zeros(m) if y is None else inputs.vector("y", y, m)

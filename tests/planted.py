@@ -109,7 +109,13 @@ def _contradicted(rng, structure, A, l, u, lb, ub, x):
     limit = np.where(weights > 0, upper, lower)
     weights, limit = weights * np.isfinite(limit), np.where(np.isfinite(limit), limit, 0.0)
     beyond = weights @ limit + rng.choice([1.0, 0.125])
-    return np.vstack([A, weights @ normals]), np.r_[l, beyond], np.r_[u, beyond if structure == "equality" else np.inf], lb, ub
+    return (
+        np.vstack([A, weights @ normals]),
+        np.r_[l, beyond],
+        np.r_[u, beyond if structure == "equality" else np.inf],
+        lb,
+        ub,
+    )
 
 
 def _top(*vectors):
@@ -123,7 +129,7 @@ def _support(force, lower, upper):
 def kkt_error(problem, result):
     """The worst of the primal residual, the dual residual and the gap, each over one plus its terms."""
     p, x, y, z = problem, result.x, result.y, result.z
-    Px, Ax, Aty = p.P @ x, p.A @ x, p.A.T @ y
+    Px, Aty = p.P @ x, p.A.T @ y
     terms = np.array([x @ Px, p.q @ x, _support(y, p.l, p.u), _support(z, p.lb, p.ub)])
     dual = _top(Px + p.q + Aty + z) / (1 + _top(Px, p.q, Aty, z))
     return max(violation(p, x), dual, abs(terms.sum()) / (1 + _top(terms)) if np.isfinite(terms).all() else np.inf)

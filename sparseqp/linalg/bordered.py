@@ -25,13 +25,14 @@ class Singular(ArithmeticError):
 
 
 def _lu(matrix: Sparse) -> Operator:
+    from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
     if matrix.shape[0] == 0:
         return np.copy
     if matrix.shape[0] <= ALWAYS_DENSE or is_dense(matrix):
         return _dense_lu(matrix.toarray())
-    if not np.diff(matrix.indptr).all():
+    if structural_rank(matrix.T) < matrix.shape[0]:  # SuperLU would call BLAS with illegal arguments
         raise Singular
     try:
         solve: Operator = splu(sp.csc_matrix(matrix)).solve

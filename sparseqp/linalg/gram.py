@@ -6,6 +6,7 @@ The entries are linear in w, so one sparse matrix, built once, maps the weights 
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -73,7 +74,7 @@ def _assembly(C: Sparse, columns: Indices, size: int, first: int, second: int) -
     index = np.int32 if max(size, indptr[-1]) < 2**31 else np.int64
     values, places = np.empty(indptr[-1]), np.empty(indptr[-1], dtype=index)
     edges = np.flatnonzero(np.diff(counts, prepend=0, append=-1))
-    for begin, end in zip(edges[:-1], edges[1:], strict=True):
+    for begin, end in pairwise(edges):
         later, earlier = np.tril_indices(counts[begin])
         stride = max(CHUNK // later.size, 1)
         for low in range(begin, end, stride):

@@ -29,7 +29,9 @@ def available() -> float:
     if sys.platform == "linux":
         import resource
 
-        mapped, resident = (int(pages) * resource.getpagesize() for pages in _read("/proc/self/statm")[:2] or [0, 0])
+        mapped, resident = (
+            int(pages) * resource.getpagesize() for pages in _read("/proc/self/statm")[:2] or ["0", "0"]
+        )
         for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
             room.extend(int(word) - resident for word in _read(path) if word.isdigit())
         address_space = resource.getrlimit(resource.RLIMIT_AS)[0]

@@ -43,7 +43,7 @@ def nonsingular_block(A: Sparse, poll: Callable[[], None]) -> tuple[Indices, Ind
     for i, row in rows.items():
         for j in row:
             holders[j].add(i)
-    queue, pivots = sorted((len(row), i) for i, row in rows.items()), []
+    queue, pivots = sorted((len(row), i) for i, row in rows.items()), list[tuple[int, int]]()
     while queue:
         length, i = heapq.heappop(queue)
         if i not in rows or len(rows[i]) != length:

@@ -21,7 +21,16 @@ from sparseqp.linalg import gram
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.ldl import SparseLDL
-from sparseqp.linalg.matrices import diagonal_matrix, kkt_matrix, lengths, owners, scaled, submatrix, uncoupled, upper_triangle
+from sparseqp.linalg.matrices import (
+    diagonal_matrix,
+    kkt_matrix,
+    lengths,
+    owners,
+    scaled,
+    submatrix,
+    uncoupled,
+    upper_triangle,
+)
 
 HUGE = 1e60  # its reciprocal vanishes beside any scaled entry, and its square does not overflow
 TINY_ORDER = 110  # up to here a pivoted dense factor is both the fastest and the most accurate
@@ -78,7 +87,7 @@ class Whole:
 
 
 class Pivoted:
-    """Sparse LU of the full matrix with threshold pivoting: several times the cost, but stable however small h and d."""
+    """Sparse LU of the full matrix with threshold pivoting: dearer, but stable however small h and d are."""
 
     name = "pivoted"
 

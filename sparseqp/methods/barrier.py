@@ -85,7 +85,9 @@ class BarrierSystem:
         rhs[:n] -= dual
         rhs[n:] *= self._give
         rhs[n:][rows] = -equal
-        step, error = self._newton.solve(rhs, self._wanted or share_of(rhs, 1e-7)) if refine else (self._newton.rough(rhs), 0)
+        step, error = (
+            self._newton.solve(rhs, self._wanted or share_of(rhs, 1e-7)) if refine else (self._newton.rough(rhs), 0)
+        )
         dy = step[n:][rows].copy()
         step[n:] = self._give * (step[n:] - push[n:])  # equals A dx, but keeps the multipliers' digits
         return step[:n], dy, self._limits.gather(step), error <= UNSOUND

@@ -89,7 +89,7 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
 def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENALTY, steps: float = np.inf) -> None:
     """The proximal method of multipliers from `point`, for at most about `steps` Newton steps."""
     penalty = penalty if model.matrices.definite else max(penalty, INDEFINITE_PENALTY)
-    least, idle, tried, last_sides = np.inf, 0, None, None
+    least, idle, tried, last_sides = np.inf, 0, np.zeros(0, np.int8), np.zeros(0, np.int8)
     while idle < PATIENCE and steps > 0:
         lagrangian = Lagrangian(model, point, penalty)
         steps -= _minimise(lagrangian, run, min(MAX_NEWTON_STEPS, steps))
@@ -97,7 +97,9 @@ def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENAL
         error = model.error(point)
         if error < least:
             run.hold(point)
-        if proofs.proves_infeasible(model, run, point.y - before.y) or proofs.proves_unbounded(model, run, point.x - before.x):
+        if proofs.proves_infeasible(model, run, point.y - before.y) or proofs.proves_unbounded(
+            model, run, point.x - before.x
+        ):
             return
         if (error < 1e-6 or np.array_equal(sides, last_sides)) and not np.array_equal(sides, tried):
             tried = sides

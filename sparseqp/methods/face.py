@@ -94,12 +94,16 @@ class Face:
         factor: FaceFactor | None = FaceFactor.of(inner, live)
         while factor is not None:
             best = Refined(start, start, np.inf)
-            for found in refinements(lambda w: live * kkt_product(inner, w), factor, rhs, start, block_scale(inner.n, rhs)):
+            for found in refinements(
+                lambda w: live * kkt_product(inner, w), factor, rhs, start, block_scale(inner.n, rhs)
+            ):
                 inner.context.poll()
                 best = found if found.error < best.error else best
                 if best.error <= accuracy:
                     break
-            factor = None if best.error <= max(accuracy, SOLVED) else factor.replacement(inner, rhs if rhs.any() else start)
+            factor = (
+                None if best.error <= max(accuracy, SOLVED) else factor.replacement(inner, rhs if rhs.any() else start)
+            )
         return best
 
     def minimise(self, centre: Point, accuracy: float = 0.0) -> tuple[Point, float]:

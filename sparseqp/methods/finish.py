@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from sparseqp.methods.interior import InteriorPoint, Iterate
@@ -11,9 +9,9 @@ from sparseqp.methods.pivots import pivot
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model
 
-FIRST_TRY = float(os.environ.get("FT", 1e-7))  # the relative error at which the active set usually shows
+FIRST_TRY = 1e-7  # the relative error at which the active set usually shows
 NEXT_TRY = 1e-2  # after a failed finish, the error must fall by this factor
-FINISH_STEPS = int(os.environ.get("FS", 6))
+FINISH_STEPS = 6
 LAST_CHANCE = 1e-3  # the error up to which a stalled interior method still gets a finish
 TRIES_AFTER_ANSWER = 2  # failed finishes to sit through once a certified interior answer is in hand
 

@@ -74,7 +74,7 @@ class InteriorPoint:
         return Variables(point.x, point.y[limits.equal_rows], slack, target / slack)
 
     def _measure(self) -> tuple[Point, Residuals, float, Vector, Vector]:
-        """The point, its residuals and objective, and its primal residual, dual residual and gap: absolute, relative."""
+        """The point, its residuals, its objective, and (primal, dual, gap) as absolute and as relative errors."""
         model, limits, (x, y_equal, slack, force) = self.model, self._limits, self._now
         z, y = np.split(limits.scatter(force), [model.n])
         y[limits.equal_rows] = y_equal
@@ -141,7 +141,9 @@ class InteriorPoint:
             active = now.slack < now.force
             sides = self._limits.sides(active, now.force) if self.run.is_watched else None
             count = int(np.count_nonzero(active)) + now.y.size
-            self.run.report(point, "interior", objective, tuple(errors), sides, length, better=error < best, active=count)
+            self.run.report(
+                point, "interior", objective, tuple(errors), sides, length, better=error < best, active=count
+            )
             yield Iterate(point, error, errors[2], now, self._before)
             if previous is not None and error > 0.5 * best and self._proves(point, previous, relative):
                 return

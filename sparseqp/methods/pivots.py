@@ -48,7 +48,7 @@ def pivot(model: Model, run: Run, centre: Point, sides: Sides, steps: int, patie
         add, drop = np.abs(outside) > WRONG * primal_scale, pulling > WRONG * dual_scale
         if error > SOLVED:
             add, drop = _first_crossings(model, centre, add, drop, outside, pulling, sides)
-        changes = np.count_nonzero(add) + np.count_nonzero(drop)
+        changes = int(np.count_nonzero(add | drop))
         if error <= SOLVED and worst <= NEARLY_RIGHT:
             point = _within_limits(model, face.minimise(point)[0] if error > ROUNDING else point, sides, equality)
             if run.accepts(point) or not changes:
@@ -68,7 +68,9 @@ def _first_crossings(
 ) -> tuple[Mask, Mask]:
     """A face without a minimiser sends the point far off. Only what it crosses first on its way says anything."""
     values, force = model.values(centre.x), np.concatenate([centre.z, centre.y])
-    room = np.maximum(np.where(add, np.where(outside > 0, model.upper - values, values - model.lower), sides * force), 0.0)
+    room = np.maximum(
+        np.where(add, np.where(outside > 0, model.upper - values, values - model.lower), sides * force), 0.0
+    )
     crossing = np.where(add | drop, room / (room + np.abs(outside) + pulling), np.inf)
     early = crossing <= EARLY * crossing[crossing > 0].min(initial=np.inf)
     return add & early, drop & early

@@ -26,7 +26,7 @@ def _passes_cleaned(vector: Vector, proves: Callable[[Vector], bool]) -> bool:
     size, count = largest(vector), -1
     for level in NOISE_LEVELS:
         kept = np.abs(vector) > level * size
-        if count != (count := np.count_nonzero(kept)) and proves(vector * kept):
+        if count != (count := int(kept.sum())) and proves(vector * kept):
             return True
     return False
 
@@ -67,7 +67,9 @@ def proves_unbounded(model: Model, run: Run, direction: Vector, polish: bool = T
     held, limited = np.zeros(model.n + model.m, dtype=bool), np.isfinite(model.lower) | np.isfinite(model.upper)
     for _ in range(POLISH_ROUNDS * polish):
         rates = model.values(direction)
-        held |= limited & ((np.abs(rates) <= SUPPORT * largest(direction)) | ~_points_nowhere(rates, model.lower, model.upper))
+        held |= limited & (
+            (np.abs(rates) <= SUPPORT * largest(direction)) | ~_points_nowhere(rates, model.lower, model.upper)
+        )
         start = np.concatenate([direction * ~held[: model.n], np.zeros(model.m)])
         direction = _null_vector(model, held.astype(np.int8), start)[: model.n]
         if _passes_cleaned(direction, run.proves_unbounded):

@@ -147,7 +147,7 @@ class Reduction:
         """
         n, force = self.outer.n, np.concatenate([z, y])
         for mergers in reversed(self._rounds):
-            change, emptied = np.zeros(self.outer.m), []
+            change, emptied = np.zeros(self.outer.m), list[Indices]()
             for side, rows, targets, ratios in mergers:
                 pushed = side * force[targets] > 0 if sides is None else sides[n + rows] * np.sign(ratios) == side
                 pushed &= ~np.isin(targets, emptied[0]) if emptied and sides is not None else True

@@ -77,7 +77,11 @@ def _scale_matrices(model: Model, thorough: bool | None) -> tuple[Factors, Matri
     columns, rows, cost = factors
     if (columns == 1).all() and (rows == 1).all() and cost == 1:
         return factors, model.matrices.like(model.P, model.A), thorough
-    return factors, model.matrices.like(scaled(model.P, columns, cost * columns), scaled(model.A, rows, columns)), thorough
+    return (
+        factors,
+        model.matrices.like(scaled(model.P, columns, cost * columns), scaled(model.A, rows, columns)),
+        thorough,
+    )
 
 
 def _power_of_two(values: Vector) -> Vector:
@@ -106,7 +110,9 @@ def _equilibrate(model: Model, thorough: bool | None) -> tuple[Factors, bool]:
     diagonal, A = np.abs(model.P.diagonal()), with_values(model.A, np.abs(model.A.data))
     factors = Factors(np.ones(model.n), np.ones(model.m), 1.0)
     norms = _norms(diagonal, A, factors)
-    if thorough := max(map(_spread, norms)) > UNBALANCED if thorough is None else thorough:
+    if thorough is None:
+        thorough = max(map(_spread, norms)) > UNBALANCED
+    if thorough:
         factors = _least_squares(model, diagonal, A)
         norms = _norms(diagonal, A, factors)
     factors = _ruiz(diagonal, A, factors, norms)
@@ -125,7 +131,7 @@ def _ruiz(diagonal: Vector, A: Sparse, factors: Factors, norms: tuple[Vector, Ve
     for _ in range(RUIZ_PASSES):
         both = np.concatenate(norms)
         both[both == 0] = 1.0
-        if 1 / BALANCED <= both.min() and both.max() <= BALANCED:
+        if both.min() >= 1 / BALANCED and both.max() <= BALANCED:
             break
         for_columns, for_rows = np.split(_power_of_two(both**-0.5), [diagonal.size])
         factors = Factors(factors.columns * for_columns, factors.rows * for_rows, factors.cost)
@@ -162,7 +168,7 @@ def _least_squares(model: Model, diagonal: Vector, A: Sparse) -> Factors:
     n, m = model.n, model.m
     limits = _limit_sizes(model.lower, model.upper)
     columns, cost = np.arange(n), np.full(n, n + m)
-    terms = [  # the data; their weight; and the factors that multiply them, each with its power
+    terms: list[tuple[Vector, float, list[tuple[Indices, Any]]]] = [  # data, weight, and each factor's power
         (A.data, 1.0, [(owners(A), 1.0), (n + A.indices, 1.0)]),
         (diagonal, 0.5, [(columns, 2.0), (cost, 1.0)]),
         (np.abs(model.q), VECTOR_WEIGHT, [(columns, 1.0), (cost, 1.0)]),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from sparseqp.errors import TooLargeError
@@ -22,7 +20,7 @@ LONG_ROWS = 15  # entries in the average row, from which eliminating a coupled P
 SMALL = 100  # variables and rows up to which block pivots are so cheap that they are tried first
 OPENING_PIVOTS = 10
 REST_FROM_PIVOTS = 4  # re-solves that skip block pivots after those have failed from a good start
-GOOD_START = float(os.environ.get("GS", 0.1))  # the relative error up to which a start shortens the interior method
+GOOD_START = 0.1  # the relative error up to which a start shortens the interior method
 AT_ROUNDING = 1e-12  # a relative error that no other method would improve on
 NEARLY = 1e-7  # a problem solved this far is neither infeasible nor unbounded by any margin worth proving
 PROJECTION_FACTORISATIONS = 40  # about twice what the interior method needs
@@ -93,7 +91,9 @@ def _sifted_part(model: Model, run: Run, start: Guess | None) -> None:
 
 def _pivots_suffice(scaling: Scaling, run: Run, start: Guess | None) -> bool:
     model = scaling.model
-    point, sides = Guess(model.origin(), np.zeros(model.n + model.m, np.int8)) if start is None else scaling.apply(start)
+    point, sides = (
+        Guess(model.origin(), np.zeros(model.n + model.m, np.int8)) if start is None else scaling.apply(start)
+    )
     run.enter("block")
     exact = pivot(model, run.through(scaling), point, model.sides(point) if sides is None else sides, OPENING_PIVOTS)[1]
     return exact and run.goal.met

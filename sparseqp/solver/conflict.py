@@ -47,7 +47,9 @@ class Conflict:
             for each in self.members[:SHOWN]
         ]
         width = max(map(len, texts), default=0)
-        lines += [f"  {text:{width}}  weight {each.weight:.3g}" for text, each in zip(texts, self.members, strict=False)]
+        lines += [
+            f"  {text:{width}}  weight {each.weight:.3g}" for text, each in zip(texts, self.members, strict=False)
+        ]
         return "\n".join(lines + [f"  and {count - SHOWN} more"] * (count > SHOWN))
 
 
@@ -55,7 +57,9 @@ def _printable(name: str) -> str:
     return name if name.isprintable() else repr(name)
 
 
-def explain(problem: Problem, result: Result, *, irreducible: bool = False, time_limit: float | None = None) -> Conflict:
+def explain(
+    problem: Problem, result: Result, *, irreducible: bool = False, time_limit: float | None = None
+) -> Conflict:
     """The conflict behind an `infeasible` result.
 
     With `irreducible`, members are deleted one by one while the rest still conflict, which takes a solve each.
@@ -83,7 +87,9 @@ def _member(problem: Problem, constraint: int, upper: bool, weight: float) -> Me
     side, n = "upper" if upper else "lower", problem.q.size
     if constraint < n:
         name = problem.variable_names[constraint] if problem.variable_names else f"x[{constraint}]"
-        return Member("bound", constraint, name, side, float((problem.ub if upper else problem.lb)[constraint]), float(weight))
+        return Member(
+            "bound", constraint, name, side, float((problem.ub if upper else problem.lb)[constraint]), float(weight)
+        )
     row = constraint - n
     name = problem.row_names[row] if problem.row_names else f"A[{row}]"
     return Member("row", row, name, side, float((problem.u if upper else problem.l)[row]), float(weight))
@@ -101,7 +107,7 @@ def _pruned(problem: Problem, y: Vector, z: Vector, sizes: Vector) -> Vector:
 
 
 def _filtered(problem: Problem, force: Vector, sizes: Vector, deadline: float) -> tuple[Vector, bool]:
-    """The deletion filter (Chinneck and Dravnieks, "Locating minimal infeasible constraint sets in linear programs")."""
+    """Chinneck and Dravnieks's deletion filter: drop each member in turn, for good if the rest still conflict."""
     n, by_row, minimal = problem.q.size, problem.A.tocsr(), True
     lower, upper = np.concatenate([problem.lb, problem.l]), np.concatenate([problem.ub, problem.u])
     for candidate in np.argsort(np.abs(force) * sizes, kind="stable")[force.size - np.count_nonzero(force) :]:

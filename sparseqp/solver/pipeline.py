@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.certify import Judge, usable, verdict
-from sparseqp.linalg.matrices import without_zeros
 from sparseqp.linalg.context import Context
+from sparseqp.linalg.matrices import without_zeros
 from sparseqp.methods.diagnose import find_feasible
 from sparseqp.methods.run import TIGHTEST, Goal, Halt, Progress, Run, scaled
 from sparseqp.model import Guess, Matrices, Model, Point
@@ -14,6 +14,8 @@ from sparseqp.presolve.reduce import Reduction
 from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
 from sparseqp.solver import auto, choose, convexity
+
+TRACE = 1e-300  # a multiplier that keeps its sign, but outweighs no distance
 
 
 def matrices_of(problem: Problem, context: Context) -> Matrices:
@@ -113,26 +115,24 @@ class Attempt:
         status = found.status or unproven
         point = Point(point.x, usable(point.y, model.l, model.u), usable(point.z, model.lb, model.ub))
         # Away from a solution the multipliers say nothing about which limits are met.
-        trusted = point if status == Status.optimal else replace_multipliers(point)
+        trusted = point if status == Status.optimal else Point(point.x, *(TRACE * np.sign(part) for part in point[1:]))
         bounds, rows = np.split(model.sides(trusted), [model.n])
         return Result(
-            status,
-            *(part + 0.0 for part in point),
-            found.objective,
-            found.primal_residual,
-            found.dual_residual,
-            found.duality_gap,
-            rows,
-            bounds,
-            goal.certificate if status in (Status.infeasible, Status.unbounded) else None,
-            progress.method,
-            model.context.backend.used,
-            len(progress.history),
-            model.context.factorisations,
-            progress.seconds(),
-            tuple(progress.history),
+            status=status,
+            x=point.x + 0.0,  # a copy, and without negative zeros
+            y=point.y + 0.0,
+            z=point.z + 0.0,
+            objective=found.objective,
+            primal_residual=found.primal_residual,
+            dual_residual=found.dual_residual,
+            duality_gap=found.duality_gap,
+            active_rows=rows,
+            active_bounds=bounds,
+            certificate=goal.certificate if status in (Status.infeasible, Status.unbounded) else None,
+            method=progress.method,
+            backend=model.context.backend.used,
+            iterations=len(progress.history),
+            factorisations=model.context.factorisations,
+            seconds=progress.seconds(),
+            history=tuple(progress.history),
         )
-
-
-def replace_multipliers(point: Point) -> Point:
-    return Point(point.x, 1e-300 * np.sign(point.y), 1e-300 * np.sign(point.z))

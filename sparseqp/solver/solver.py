@@ -132,7 +132,9 @@ class Solver:
 
 def _same(old: Sparse, new: Sparse) -> bool:
     parts = ("indptr", "indices", "data")
-    return old is new or (old.shape == new.shape and all(np.array_equal(*(getattr(M, p) for M in (old, new))) for p in parts))
+    return old is new or (
+        old.shape == new.shape and all(np.array_equal(*(getattr(M, p) for M in (old, new))) for p in parts)
+    )
 
 
 def _guess_of(result: Result) -> Guess:

@@ -23,7 +23,9 @@ def right_hand_side(model: Model) -> Vector:
     return np.concatenate([-model.q, model.l])
 
 
-def refine(model: Model, run: Run, start: Guess | None, inverse: Operator, event: Callable[[], str] = lambda: "refinement") -> None:
+def refine(
+    model: Model, run: Run, start: Guess | None, inverse: Operator, event: Callable[[], str] = lambda: "refinement"
+) -> None:
     n, rhs, no_bounds = model.n, right_hand_side(model), np.zeros(model.n)
     scale = block_scale(n, rhs)
     first = np.zeros(rhs.size) if start is None else np.concatenate(start.point[:2])

@@ -19,6 +19,7 @@ from sparseqp.model import Guess, Model
 
 SHIFT = 1e-14  # of the reduced Hessian's diagonal: just enough to factorise a singular one
 FLAT = 1e-9  # the curvature given to a direction of the basis that has none
+NULL_EIGENVALUE = 1e-13  # of the largest
 SMALL_NULLITY = 1000  # a reduced Hessian of this order is formed at once; a larger one only if iterating fails
 INNER_REDUCTION = 1e-8
 
@@ -27,48 +28,62 @@ def _shift(diagonal: Vector) -> Vector:
     return np.where(diagonal > FLAT, SHIFT * diagonal, FLAT)
 
 
-def _dense_inverse(matrix: DenseSymmetric, context: Context) -> Operator:
-    return matrix.regularised_cholesky(_shift(matrix.diagonal()), context).solve
+class DenseReduced:
+    """A reduced Hessian held in full: its inverse, and the part of a vector along which it is flat."""
+
+    def __init__(self, matrix: DenseSymmetric, context: Context) -> None:
+        self._matrix, self.solve = matrix, matrix.regularised_cholesky(_shift(matrix.diagonal()), context).solve
+
+    def flat_part(self, vector: Vector) -> Vector:
+        return self._matrix.null_space(NULL_EIGENVALUE).project(vector)
 
 
-def _on_chain(model: Model, Z: Sparse) -> Operator:
+class OnChain:
     """Z (Z'PZ)^-1 Z' for an explicit sparse Z."""
-    Zt, context = Z.T, model.context
-    if is_dense(model.P):
-        reduced = DenseSymmetric.of(context.backend.device(model.n), to_dense(model.P)).reduced(Z)
-        inverse = _dense_inverse(reduced, context)
-    else:
-        hessian = sp.csr_array(Zt @ model.P @ Z)
-        inverse = Definite(hessian, context).regularised_inverse(_shift(hessian.diagonal()))
-    return lambda f: Z @ inverse(Zt @ f)
+
+    def __init__(self, model: Model, Z: Sparse) -> None:
+        self.expand, self.contract, context = Z.__matmul__, Z.T.__matmul__, model.context
+        self.dense: DenseReduced | None = None
+        self._inverse: Operator = np.copy
+        if Z.shape[1] and is_dense(model.P):
+            full = DenseSymmetric.of(context.backend.device(model.n), to_dense(model.P))
+            self.dense = DenseReduced(full.reduced(Z), context)
+            self._inverse = self.dense.solve
+        elif Z.shape[1]:
+            hessian = sp.csr_array(Z.T @ model.P @ Z)
+            self._inverse = Definite(hessian, context).regularised_inverse(_shift(hessian.diagonal()))
+
+    def __call__(self, f: Vector) -> Vector:
+        return np.asarray(self.expand(self._inverse(self.contract(f))))
 
 
 class OnReduction:
     """Z (Z'PZ)^-1 Z' for a Z that is known only through its products, since it may be far fuller than A."""
 
     def __init__(self, model: Model, basis: Reduced) -> None:
-        self._P, self._context, self._basis, self._order = model.P, model.context, basis, basis.nonbasic.size
-        self._direct = self._form() if self._order <= SMALL_NULLITY else None
+        self._P, self._context, self._order = model.P, model.context, basis.nonbasic.size
+        self.expand, self.contract = basis.expand, basis.contract
+        self.dense = self._form() if self._order <= SMALL_NULLITY else None
 
     def _product(self, v: Vector) -> Vector:
         self._context.poll()
-        return self._basis.contract(self._P @ self._basis.expand(v))
+        return self.contract(self._P @ self.expand(v))
 
-    def _form(self) -> Operator:
+    def _form(self) -> DenseReduced:
         order, context = self._order, self._context
         columns = (self._product(np.eye(1, order, index)[0]) for index in range(order))
-        return _dense_inverse(DenseSymmetric.from_columns(context.backend.device(order), order, columns), context)
+        return DenseReduced(DenseSymmetric.from_columns(context.backend.device(order), order, columns), context)
 
     def __call__(self, f: Vector) -> Vector:
-        rhs = self._basis.contract(f)
-        if self._direct is None:
+        rhs = self.contract(f)
+        if self.dense is None:
             found = conjugate_gradients(
                 lambda v: self._product(v) + FLAT * v, np.copy, rhs, INNER_REDUCTION, self._order, self._context.poll
             )
             if found.converged or self._order > DENSE_LIMIT:
-                return self._basis.expand(found.solution)
-            self._direct = self._form()
-        return self._basis.expand(self._direct(rhs))
+                return self.expand(found.solution)
+            self.dense = self._form()
+        return self.expand(self.dense.solve(rhs))
 
 
 def _largest_in_each_row(A: Sparse) -> tuple[Indices, Indices]:
@@ -77,15 +92,14 @@ def _largest_in_each_row(A: Sparse) -> tuple[Indices, Indices]:
     return A.indices[first], owners(A)[first]
 
 
-def _factors(model: Model) -> tuple[Reduced, Operator]:
+def _factors(model: Model) -> tuple[Reduced, OnChain | OnReduction]:
     A = model.A
     if lengths(A).max() > 1:
         basis = Reduced(A, *nonsingular_block(A, model.context.poll))
         return basis, OnReduction(model, basis)
     group, weight = np.full(model.n, -1), np.ones(model.n)
     group[owners(A)], weight[owners(A)] = A.indices, A.data
-    Z = chain_basis(group, weight)
-    return Reduced(A, *_largest_in_each_row(A)), _on_chain(model, Z) if Z.shape[1] else np.zeros_like
+    return Reduced(A, *_largest_in_each_row(A)), OnChain(model, chain_basis(group, weight))
 
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
@@ -103,3 +117,6 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         return np.concatenate([x, basis.multipliers(rhs[:n] - P @ x)])
 
     refine(model, run, start, inverse)
+    if not run.goal.settled and minimiser.dense is not None:
+        downhill = minimiser.dense.flat_part(minimiser.contract(-model.q))
+        proofs.proves_unbounded(model, run, minimiser.expand(downhill), polish=False)

@@ -19,11 +19,14 @@ def violations(model: Model, x: Vector) -> Vector:
 
 
 class Elastic:
-    """Minimise the artificial variables' sum; or the objective plus `price` times it. `x` is a feasible start."""
+    """Minimise the artificial variables' sum; or the objective plus `price` times it. `x` is a feasible start.
+
+    If `capped`, no artificial variable may grow beyond its first value.
+    """
 
     unit, offset = 1.0, 0.0
 
-    def __init__(self, outer: Model, x: Vector, price: float | None = None) -> None:
+    def __init__(self, outer: Model, x: Vector, price: float | None = None, capped: bool = False) -> None:
         self._n, beyond = outer.n, violations(outer, x)
         rows = np.flatnonzero(beyond)
         count, size = rows.size, outer.n + rows.size
@@ -35,7 +38,8 @@ class Elastic:
             q[: outer.n] = outer.q
         matrices = Matrices(P, sp.hstack([outer.A, columns], format="csc"), outer.context)
         self.x = np.append(x, np.abs(beyond[rows]))
-        self.model = Model(matrices, q, outer.l, outer.u, np.pad(outer.lb, (0, count)), np.append(outer.ub, self.x[outer.n :]))
+        ub = np.append(outer.ub, self.x[outer.n :] if capped else np.full(count, np.inf))
+        self.model = Model(matrices, q, outer.l, outer.u, np.pad(outer.lb, (0, count)), ub)
 
     def restore(self, point: Point) -> Point:
         return Point(point.x[: self._n], point.y, point.z[: self._n])

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparseqp.arrays import Sides, Vector, clip, dot, largest
+from sparseqp.arrays import Sides, Vector, clip, dot, largest, norm
 from sparseqp.linalg.bordered import Singular
 from sparseqp.methods import proofs
 from sparseqp.methods.groups import Groups
@@ -28,6 +28,7 @@ WRONG_SIGN = 1e-12  # of the gradient's size
 PIVOT = 1e-9  # a constraint that changes by less than this share of the step depends on the working set
 SLACK = 1e-13  # of the point's size: how far Harris's test may pass a limit to find a better pivot
 FLAT = 1e-13  # curvature per squared length, on an equilibrated P
+STALE_ESTIMATE = 10.0  # times the true length of an edge: all the estimates then start afresh
 REFRESH = 100  # steps between recomputing the gradient and moving back onto the working set
 ATTEMPTS = 6  # fresh starts, from the point reached, after a factor turns singular or the point drifts
 
@@ -43,6 +44,7 @@ class Primal:
         self._equality, self._watch = model.lower == model.upper, CycleWatch(sides.size)
         self.gradient, self.force = self.working.product(x) + model.q, np.zeros(sides.size)
         self.ray: Vector | None = None
+        self._edge_lengths = np.ones(sides.size)
 
     def minimise(self) -> None:
         """Ends at an optimum, on a ray, or when rounding errors make it cycle."""
@@ -79,7 +81,9 @@ class Primal:
         """The held constraint whose multiplier is most wrong; under Bland's rule, the first that is wrong at all."""
         pull = np.where(self.sides == 0, np.abs(self.force), -self.sides * self.force) * ~self._equality
         wrong = pull > WRONG_SIGN * max(largest(self.gradient, self.model.q), 1e-3 * largest(self.force))
-        return int((wrong if self._watch.repeats else pull).argmax()) if wrong.any() else None
+        return (
+            int((wrong if self._watch.repeats else wrong * pull / self._edge_lengths).argmax()) if wrong.any() else None
+        )
 
     def _leave(self, constraint: int) -> bool:
         """Move off a constraint along its edge. True if that reaches the minimum on the larger face."""
@@ -105,9 +109,23 @@ class Primal:
             self.sides[blocker] = side
             if blocker < model.n:
                 self.x[blocker] = (model.ub if side > 0 else model.lb)[blocker]
+        if longest == np.inf and blocker is not None and leaving is not None:
+            self._estimate_edges(blocker, leaving, norm(step))
         if blocker != leaving:
             self.working.change(add=blocker, drop=leaving)
         return blocker is None
+
+    def _estimate_edges(self, blocker: int, leaving: int, length: float) -> None:
+        """Harris's Devex estimates of the edges' lengths, for pricing where the problem acts as a linear program."""
+        model = self.model
+        normal = np.eye(1, model.n + model.m, blocker)[0]
+        shares = np.abs(self.working.newton(normal[: model.n] + model.At @ normal[model.n :], True)[1])
+        if shares[leaving] > 0:
+            stretch = length / shares[leaving]
+            if self._edge_lengths[leaving] > STALE_ESTIMATE * length:
+                self._edge_lengths[:] = 1.0
+            np.maximum(self._edge_lengths, stretch * shares, out=self._edge_lengths)
+            self._edge_lengths[blocker] = max(stretch, 1.0)
 
     def _ratio_test(self, step: Vector, longest: float, leaving: int | None) -> tuple[float, tuple[int | None, int]]:
         model, values, rates = self.model, self.model.values(self.x), self.model.values(step)
@@ -177,7 +195,11 @@ def _feasible(model: Model, run: Run, x: Vector | None) -> Vector | None:
         return x
     elastic = Elastic(model, x)
     found = elastic.restore(_minimised(elastic.model, run.through(elastic), elastic.x, None, True, "phase 1 ").point())
-    return None if violations(model, found.x).any() and proofs.proves_infeasible(model, run, found.y, polish=False) else found.x
+    return (
+        None
+        if violations(model, found.x).any() and proofs.proves_infeasible(model, run, found.y, polish=False)
+        else found.x
+    )
 
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:

@@ -142,12 +142,16 @@ class PrimalDual:
         paper's |d|.
         """
         model, n, rates = self.model, self.model.n, -self.sides[blocker] * expansion
-        at = np.flatnonzero((np.abs(rates) > 0.1 * PIVOT * largest(rates)) & (self.sides * rates <= 0) & ~self._equality)
+        at = np.flatnonzero(
+            (np.abs(rates) > 0.1 * PIVOT * largest(rates)) & (self.sides * rates <= 0) & ~self._equality
+        )
         if not at.size:
             raise Singular
         spans = np.abs(np.where(rates[at] > 0, model.upper[at], model.lower[at]) - self.targets[at])
         room = self.sides[at] * self.force[at]
-        length, leaving, passed = long_step(room, np.abs(rates[at]), spans, violation, 0.1 * NOISE * largest(self.force))
+        length, leaving, passed = long_step(
+            room, np.abs(rates[at]), spans, violation, 0.1 * NOISE * largest(self.force)
+        )
         self.sides[at[passed]] = np.sign(rates[at[passed]])
         self._aim(at[passed])
         self.y = self.y + length * rates[n:]
@@ -221,7 +225,7 @@ def _minimised(model: Model, run: Run, x: Vector, phase: str = "") -> PrimalDual
 
 def _augmented(model: Model, run: Run, x: Vector, price: float | None) -> Point:
     """The solution of (27); without a price, of the same problem with the artificial variables' sum as objective."""
-    elastic = Elastic(model, x, price)
+    elastic = Elastic(model, x, price, capped=True)
     return elastic.restore(_minimised(elastic.model, run.through(elastic), elastic.x, "augmented ").point())
 
 

@@ -47,7 +47,9 @@ class Faces:
         P, groups, context = face.P, face.groups, face.model.context
         damping = self.damping * groups.metric
         product: Operator = P.__matmul__ if self.damping == LEAST_DAMPING else lambda v: P @ v + damping * v
-        found = conjugate_gradients(product, groups.tangent, -face.gradient, reduction, limit, context.poll, groups.metric)
+        found = conjugate_gradients(
+            product, groups.tangent, -face.gradient, reduction, limit, context.poll, groups.metric
+        )
         self.event = f"face, {found.iterations} conjugate gradients"
         if found.bent is None:
             return found.solution, found.converged

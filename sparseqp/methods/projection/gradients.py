@@ -7,15 +7,13 @@ follows the curvature that the iterates meet, which on a small face is far below
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from sparseqp.arrays import Vector, dot
 from sparseqp.methods.projection.piece import Piece
 
-SETTLED = float(os.environ.get("SET", 2e-4))  # a step that changes at most this share of the free variables is calm
-CALM_STEPS = int(os.environ.get("CALM", 3))
+SETTLED = 2e-4  # a step that changes at most this share of the free variables is calm
+CALM_STEPS = 3
 MAX_STEPS = 400
 RELAX, BACK_OFF = 0.95, 1.3  # the curvature estimate sinks slowly, and overshoots when it proves too low
 LEAST_CURVATURE = 1e-6  # in a metric where P's diagonal is one: flatter directions are left to the face steps

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from sparseqp.arrays import Sparse, Vector, dot, largest
-from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.certify import Judge
+from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.methods import proofs
 from sparseqp.methods.groups import Groups, hessian_operator
 from sparseqp.methods.projection.faces import Faces
@@ -18,7 +16,7 @@ from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 
 FLAT_METRIC = 0.05  # a variable without curvature is given this share of the typical one
-FORCING = float(os.environ.get("FORC", 1e-2))  # how far a face that is still changing is solved
+FORCING = 1e-2  # how far a face that is still changing is solved
 MARGIN = 0.1  # of the tolerance, which the last face aims for
 SURE_FACE = 2000  # variables: on a face this small, calm gradient steps have changed no bound at all
 FACE_STEPS = 4  # in a row, while each one meets bounds
