@@ -19,7 +19,9 @@ def largest(*vectors: Vector) -> float:
     top = 0.0
     for vector in vectors:
         if vector.size:
-            size = float(np.abs(vector).max() if vector.size < 10_000 else max(vector.max(), -vector.min()))
+            size = float(
+                np.maximum.reduce(np.abs(vector)) if vector.size < 10_000 else max(vector.max(), -vector.min())
+            )
             if size != size:
                 return np.inf
             top = max(top, size)

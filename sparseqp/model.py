@@ -11,6 +11,7 @@ import numpy as np
 
 from sparseqp.arrays import Sides, Sparse, Vector, clip, dot, largest
 from sparseqp.linalg.context import Context
+from sparseqp.linalg.saddle import TINY_ORDER
 
 T = TypeVar("T")
 
@@ -33,6 +34,17 @@ class Guess(NamedTuple):
     sides: Sides | None
 
 
+class Operators(NamedTuple):
+    P: Any
+    A: Any
+    At: Any
+
+    def kkt(self, w: Vector) -> Vector:
+        """[P A'; A 0] times w = (x, y)."""
+        x = w[: self.A.shape[1]]
+        return np.concatenate([self.P @ x + self.At @ w[x.size :], self.A @ x])
+
+
 class Matrices:
     """P (symmetric CSR) and A (CSC), with what has been derived from them. They outlive changes to the vectors."""
 
@@ -44,6 +56,14 @@ class Matrices:
     @cached_property
     def At(self) -> Sparse:
         return self.A.T
+
+    @cached_property
+    def operators(self) -> Operators:
+        """For taking products. Tiny matrices are dense here, as SciPy's call overhead would be most of the cost."""
+        if sum(self.A.shape) > TINY_ORDER:
+            return Operators(self.P, self.A, self.At)
+        A = self.A.toarray()
+        return Operators(self.P.toarray(), A, A.T)
 
     def like(self, P: Sparse, A: Sparse) -> Matrices:
         return Matrices(P, A, self.context, self.definite)
@@ -86,6 +106,10 @@ class Model:
         return self.matrices.At
 
     @property
+    def operators(self) -> Operators:
+        return self.matrices.operators
+
+    @property
     def context(self) -> Context:
         return self.matrices.context
 
@@ -107,10 +131,14 @@ class Model:
 
     def values(self, x: Vector) -> Vector:
         """What the limits apply to: x, then Ax."""
-        return np.concatenate([x, self.A @ x])
+        return np.concatenate([x, self.operators.A @ x])
 
     def objective(self, x: Vector) -> float:
-        return dot(x, 0.5 * (self.P @ x) + self.q)
+        return dot(x, 0.5 * (self.operators.P @ x) + self.q)
+
+    def pull(self, x: Vector, y: Vector) -> Vector:
+        """-(Px + q + A'y): what the bounds' multipliers have to be."""
+        return np.asarray(-(self.operators.P @ x + self.q + self.operators.At @ y))
 
     def error(self, point: Point) -> float:
         """The point's relative error in feasibility, complementarity and stationarity, on an equilibrated model."""

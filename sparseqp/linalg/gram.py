@@ -74,7 +74,7 @@ def _assembly(C: Sparse, columns: Indices, size: int, first: int, second: int) -
     index = np.int32 if max(size, indptr[-1]) < 2**31 else np.int64
     values, places = np.empty(indptr[-1]), np.empty(indptr[-1], dtype=index)
     edges = np.flatnonzero(np.diff(counts, prepend=0, append=-1))
-    for begin, end in pairwise(edges):
+    for begin, end in pairwise(edges.tolist()):
         later, earlier = np.tril_indices(counts[begin])
         stride = max(CHUNK // later.size, 1)
         for low in range(begin, end, stride):

@@ -9,7 +9,7 @@ import numpy as np
 from sparseqp.arrays import Mask, Sides, Vector, largest
 from sparseqp.linalg.refine import Refined, refinements
 from sparseqp.linalg.saddle import HUGE, TINY_ORDER
-from sparseqp.methods.newton import Newton, kkt_product, share_of, sturdy_form
+from sparseqp.methods.newton import Newton, share_of, sturdy_form
 from sparseqp.model import Model, Point
 from sparseqp.presolve.transform import Restriction, spread
 
@@ -81,7 +81,7 @@ class Face:
         at, fixed = self._at, start * ~self._live
         if not self._live.any():
             return Refined(fixed, np.zeros(fixed.size), 0.0)
-        rhs = rhs - kkt_product(self.model, fixed) if fixed.any() else rhs
+        rhs = rhs - self.model.operators.kkt(fixed) if fixed.any() else rhs
         if at is None:
             found = self._solve_inner(self._live * rhs, start - fixed, accuracy)
             return found._replace(solution=fixed + found.solution)
@@ -92,10 +92,16 @@ class Face:
     def _solve_inner(self, rhs: Vector, start: Vector, accuracy: float) -> Refined:
         inner, live, best = self._inner, self._inner_live, Refined(start, start, np.inf)
         factor: FaceFactor | None = FaceFactor.of(inner, live)
+        if accuracy and live.size <= TINY_ORDER and factor is not None:  # two plain steps cost less than testing one
+            for _ in range(2):
+                start = start + (correction := factor(rhs - live * inner.operators.kkt(start)))
+            if largest(correction) <= accuracy**0.5 * largest(start) < np.inf:
+                return Refined(start, correction, accuracy)
+            start = best.solution
         while factor is not None:
             best = Refined(start, start, np.inf)
             for found in refinements(
-                lambda w: live * kkt_product(inner, w), factor, rhs, start, block_scale(inner.n, rhs)
+                lambda w: live * inner.operators.kkt(w), factor, rhs, start, block_scale(inner.n, rhs)
             ):
                 inner.context.poll()
                 best = found if found.error < best.error else best
@@ -115,4 +121,4 @@ class Face:
         start = np.concatenate([np.where(self._held, self._limits[:n], centre.x), self._live[n:] * centre.y])
         best = self.solve(np.concatenate([-model.q, self._limits[n:]]), start, accuracy)
         x, y = best.solution[:n], best.solution[n:]
-        return Point(x, y, np.where(self._held, -(model.P @ x + model.q + model.At @ y), 0.0)), best.error
+        return Point(x, y, np.where(self._held, model.pull(x, y), 0.0)), best.error

@@ -16,6 +16,7 @@ from sparseqp.model import Model
 SUM_ROUNDING = 2e-15
 PLAIN_STEPS = 4  # Newton steps before the brackets, which few projections need, are kept
 NEWTON_LIMIT = 200  # bisection alone would have exhausted float64 long before
+TINY = 4000  # entries up to which a dense product beats the overhead of a sparse one
 WORTH_NARROWING = 2000  # variables from which it pays to go on with the unfinished groups alone
 
 
@@ -50,6 +51,8 @@ class Groups:
     @cached_property
     def _rows(self) -> Sparse:
         shape = self.totals.size, self.group.size
+        if shape[0] * shape[1] <= TINY:
+            return (self.group == np.arange(shape[0])[:, None]) * self.weight
         return sp.csc_array((self.weight, self.group, np.arange(shape[1] + 1)), shape=shape)
 
     @cached_property
@@ -59,7 +62,8 @@ class Groups:
 
     @cached_property
     def _slopes(self) -> Sparse:
-        return with_values(self._rows, self.weight * self._rate)
+        rows = self._rows
+        return rows * self._rate if isinstance(rows, np.ndarray) else with_values(rows, self.weight * self._rate)
 
     @cached_property
     def _steepest(self) -> Vector:

@@ -76,9 +76,10 @@ class InteriorPoint:
     def _measure(self) -> tuple[Point, Residuals, float, Vector, Vector]:
         """The point, its residuals, its objective, and (primal, dual, gap) as absolute and as relative errors."""
         model, limits, (x, y_equal, slack, force) = self.model, self._limits, self._now
-        z, y = np.split(limits.scatter(force), [model.n])
+        multipliers = limits.scatter(force)
+        z, y = multipliers[: model.n], multipliers[model.n :]
         y[limits.equal_rows] = y_equal
-        values, Px, Aty = model.values(x), model.P @ x, model.At @ y
+        values, Px, Aty = model.values(x), model.operators.P @ x, model.operators.At @ y
         equalities = values[model.n :][limits.equal_rows] - self._b
         residuals = Residuals(Px + model.q + Aty + z, equalities, limits.gather(values) + (slack - limits.limits))
         curvature, slope = dot(x, Px), dot(model.q, x)

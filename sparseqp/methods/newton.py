@@ -2,27 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from sparseqp.arrays import Sparse, Vector, largest
+from sparseqp.arrays import Vector, largest
 from sparseqp.linalg.saddle import HUGE, Form, cheapest_form, sturdier_form
 from sparseqp.model import Model
 
 MAX_REFINEMENTS = 6
-
-
-class Blocks(NamedTuple):
-    P: Sparse
-    A: Sparse
-    At: Sparse
-
-
-def kkt_product(model: Model | Blocks, w: Vector) -> Vector:
-    """[P A'; A 0] times w = (x, y)."""
-    x = w[: model.A.shape[1]]
-    return np.concatenate([model.P @ x + model.At @ w[x.size :], model.A @ x])
 
 
 def _form(model: Model) -> Form:
@@ -45,7 +31,7 @@ class Newton:
     def __init__(self, model: Model, h: Vector, d: Vector, form: Form | None = None) -> None:
         model.matrices.forget("face")
         # Not the model itself: it may keep this object, and a cycle would keep the factor's memory from being freed.
-        self._blocks, self._n = Blocks(model.P, model.A, model.At), model.n
+        self._product, self._n = model.operators.kkt, model.n
         self._diagonal = np.concatenate([h, -d])
         self._removed = np.flatnonzero(np.abs(self._diagonal) >= HUGE)
         self.rough = (form or _form(model)).inverse(h, d) or _broken_down  # one solve with the factor
@@ -66,7 +52,7 @@ class Newton:
         return solution, error
 
     def _residual(self, rhs: Vector, solution: Vector, wanted: tuple[float, float]) -> tuple[Vector, float]:
-        n, residual = self._n, rhs - kkt_product(self._blocks, solution) - self._diagonal * solution
+        n, residual = self._n, rhs - self._product(solution) - self._diagonal * solution
         residual[self._removed] = 0.0
         return residual, max(largest(residual[:n]) / wanted[0], largest(residual[n:]) / wanted[1])
 

@@ -89,7 +89,7 @@ def _first_sieve(model: Model, start: Guess | None) -> Sieve:
     sieve, (x, y, _) = Sieve(model), model.origin() if start is None else start.point
     last = model.matrices.keep("sieve", lambda: [sieve.waiting])
     if start is None or last[0] is sieve.waiting or np.count_nonzero(~last[0]) > STALE * sieve.batch:
-        point = Point(x, y, -(model.P @ x + model.q + model.At @ y))
+        point = Point(x, y, model.pull(x, y))
         sieve.release(sieve.wishes(point), least=sieve.batch)
     else:
         sieve.waiting &= last[0]

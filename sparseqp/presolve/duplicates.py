@@ -18,7 +18,7 @@ def parallel_rows(A: Sparse, rows: Indices, variables: Indices) -> tuple[Indices
         return nothing
     first, second = np.zeros(A.shape[1]), np.zeros(A.shape[1])
     # Any two generic vectors will do: the ratio of a row's products with them does not depend on its scale.
-    first[variables], second[variables] = np.random.default_rng(0).uniform(1, 2, (2, variables.size))
+    first[variables], second[variables] = 2 + np.sin(np.outer((1e3, 1e4), np.sqrt(variables + 2.0)))
     size = (A @ first)[rows]
     with np.errstate(all="ignore"):
         fingerprints = (A @ second)[rows] / size

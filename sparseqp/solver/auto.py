@@ -18,7 +18,7 @@ from sparseqp.presolve.structure import structure
 
 LONG_ROWS = 15  # entries in the average row, from which eliminating a coupled P first beats ordering the rows
 SMALL = 100  # variables and rows up to which block pivots are so cheap that they are tried first
-OPENING_PIVOTS = 10
+OPENING_PIVOTS = 12
 REST_FROM_PIVOTS = 4  # re-solves that skip block pivots after those have failed from a good start
 GOOD_START = 0.1  # the relative error up to which a start shortens the interior method
 AT_ROUNDING = 1e-12  # a relative error that no other method would improve on
@@ -95,7 +95,10 @@ def _pivots_suffice(scaling: Scaling, run: Run, start: Guess | None) -> bool:
         Guess(model.origin(), np.zeros(model.n + model.m, np.int8)) if start is None else scaling.apply(start)
     )
     run.enter("block")
-    exact = pivot(model, run.through(scaling), point, model.sides(point) if sides is None else sides, OPENING_PIVOTS)[1]
+    patience = 4 if model.n + model.m <= SMALL else 1
+    exact = pivot(
+        model, run.through(scaling), point, model.sides(point) if sides is None else sides, OPENING_PIVOTS, patience
+    )[1]
     return exact and run.goal.met
 
 

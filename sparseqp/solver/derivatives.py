@@ -14,7 +14,6 @@ from sparseqp.arrays import Sparse, Vector, largest
 from sparseqp.errors import InputError
 from sparseqp.linalg.matrices import owners, with_values
 from sparseqp.methods.face import Face
-from sparseqp.methods.newton import kkt_product
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.reduce import Reduction
 from sparseqp.presolve.scale import Scaling
@@ -60,7 +59,7 @@ def _adjoint(model: Model, solution: Guess, loss_gradient: Vector) -> tuple[Vect
         kept = reduction.apply(Guess(Point(loss_gradient, *solution.point[1:]), None)).point.x
         rhs = np.concatenate([cost * columns * kept, np.zeros(rows.size)])
         found = Face(scaling.model, sides).solve(rhs, np.zeros(rhs.size))
-        left = (rhs - kkt_product(scaling.model, found.solution))[:n][sides[:n] == 0]
+        left = (rhs - scaling.model.operators.kkt(found.solution))[:n][sides[:n] == 0]
         if largest(left) > SOLVABLE * largest(rhs):
             raise InputError("the solution is not unique, and the loss differs between solutions: it has no gradient")
         v, w = columns * found.solution[:n], rows * found.solution[n:] / cost

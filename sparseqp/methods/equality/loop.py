@@ -11,7 +11,6 @@ from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.refine import refinements
 from sparseqp.methods import proofs
 from sparseqp.methods.face import block_scale
-from sparseqp.methods.newton import kkt_product
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
 
@@ -30,8 +29,8 @@ def refine(
     scale = block_scale(n, rhs)
     first = np.zeros(rhs.size) if start is None else np.concatenate(start.point[:2])
     best, residual, correction = None, rhs, None
-    for solution, correction, error in refinements(lambda w: kkt_product(model, w), inverse, rhs, first, scale):  # noqa: B007
-        point, residual = Point(solution[:n], solution[n:], no_bounds), rhs - kkt_product(model, solution)
+    for solution, correction, error in refinements(model.operators.kkt, inverse, rhs, first, scale):  # noqa: B007
+        point, residual = Point(solution[:n], solution[n:], no_bounds), rhs - model.operators.kkt(solution)
         better = best is None or error < best[0]
         best = (error, point) if better else best
         errors = largest(residual[n:]), largest(residual[:n]), np.nan
@@ -58,7 +57,7 @@ def _proves(model: Model, run: Run, inverse: Operator, correction: Vector) -> bo
         for _ in range(PROOF_STEPS):
             if proves(model, run, direction[part], polish=False):
                 return True
-            direction = direction - inverse(kkt_product(model, direction))
+            direction = direction - inverse(model.operators.kkt(direction))
             if largest(direction) < 1e-9 * largest(correction[part]):
                 break
     return False

@@ -50,8 +50,8 @@ class PrimalDual:
 
     def _evaluate(self) -> None:
         model = self.model
-        self.values, self._Px = model.values(self.x), model.P @ self.x
-        self.force = np.concatenate([-(self._Px + model.q + model.At @ self.y), self.y])
+        self.values, self._Px = model.values(self.x), model.operators.P @ self.x
+        self.force = np.concatenate([-(self._Px + model.q + model.operators.At @ self.y), self.y])
 
     def _aim(self, at: np.ndarray | int) -> None:
         """Send these constraints towards the limits on their sides."""

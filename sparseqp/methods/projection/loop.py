@@ -155,7 +155,7 @@ def solve(model: Model, run: Run, start: Guess | None, factorisations: float = n
     """Gives up after about `factorisations` of them, for a caller that has a better use for factorisations."""
     run.enter("projection")
     groups = Groups.of(model, _metric(model))
-    if model.m and run.proves_infeasible(groups.out_of_reach()):
+    if model.m and (missed := groups.out_of_reach()).any() and run.proves_infeasible(missed):
         return
     state = Projection(model, run, groups, groups.nearest(np.zeros(model.n) if start is None else start.point.x))
     if start is not None and state.minimise_on_face(same_face=False):  # a start's face is likely right
