@@ -25,6 +25,7 @@ PROOF_TOLERANCE = 1e-6
 # That alone would pass a problem whose solution is merely large. So each equation must also hold to this share of
 # its own terms: the proof is then exact for matrices whose entries differ from the caller's by no more than that.
 PROOF_BACKWARD_ERROR = 1e-12
+PROOF_NOISE = 2e-15  # and each entry of the proof may be off by a few roundings of its largest
 # A margin below this share of the terms that sum to it could be rounding error alone.
 ROUNDING = 1e-11
 
@@ -197,7 +198,8 @@ class Judge:
 
 
 def _is_rounding(miss: Vector, matrix: Sparse, vector: Vector) -> bool:
-    return bool(np.all(np.abs(miss) <= PROOF_BACKWARD_ERROR * (_magnitudes(matrix) @ np.abs(vector))))
+    allowed = PROOF_BACKWARD_ERROR * np.abs(vector) + PROOF_NOISE * largest(vector)
+    return bool(np.all(np.abs(miss) <= _magnitudes(matrix) @ allowed))
 
 
 def _blocked(step: Vector, lower: Vector, upper: Vector) -> Vector:

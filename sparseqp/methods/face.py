@@ -19,15 +19,17 @@ REGULARISATIONS = (1e-10, 1e-10, 1e-8, 1e-6, 1e-4)
 STURDY_ATTEMPT = 1
 SOUND_FACTOR = 1e-3  # the largest relative residual, after refinement, of a usable factor
 SOLVED = 1e-11  # the relative error above which a face has no minimiser, or none that we can compute
+RUNAWAY = 1e8  # a solution beyond this multiple of the data may be running off, and excuses no larger residual
 SMALL_FACE = 0.25  # a face with less than this share of the unknowns repays an ordering of its own
 
 
 def block_scale(n: int, rhs: Vector) -> Callable[[Vector], Vector]:
     """The size of the terms in the dual and in the primal equations of an equilibrated KKT system."""
     dual, primal = largest(rhs[:n]), largest(rhs[n:])
+    most = RUNAWAY * max(dual, primal) or np.inf
 
     def scale(solution: Vector) -> Vector:
-        x, y = largest(solution[:n]), largest(solution[n:])
+        x, y = min(largest(solution[:n]), most), min(largest(solution[n:]), most)
         sizes = np.full(solution.size, max(dual, x, y) or 1.0)
         sizes[n:] = max(primal, x, 1e-6 * sizes[0])
         return sizes

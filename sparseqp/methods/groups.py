@@ -96,10 +96,10 @@ class Groups:
 
     def out_of_reach(self) -> Vector:
         """How far each total lies above (negative) or below (positive) every sum that its bounds allow."""
-        rising, falling = self.weight > 0, self.weight < 0
-        least = self.sums(np.where(rising, self.lb, np.where(falling, self.ub, 0.0)))
-        most = self.sums(np.where(rising, self.ub, np.where(falling, self.lb, 0.0)))
-        return clip(self.totals, least, most) - self.totals
+        at = np.flatnonzero(self.weight)
+        ends = self.weight[at] * self.lb[at], self.weight[at] * self.ub[at]
+        least, most = (np.bincount(self.group[at], end(*ends), self.totals.size) for end in (np.minimum, np.maximum))
+        return np.clip(self.totals, least, most) - self.totals
 
     def dual_feasible_shift(self, reduced: Vector) -> Vector:
         """The least change of the sums' multipliers after which no variable is pulled towards an infinite bound."""

@@ -67,7 +67,8 @@ class InteriorPoint:
         slack = limits.limits - limits.gather(model.values(point.x))
         force = np.maximum(limits.gather(np.concatenate([point.z, point.y])), 0.0)
         dual = model.P @ point.x + model.q + model.At @ point.y + point.z
-        target = max(WARM_CAUTION * largest(dual, np.minimum(slack, 0.0)) ** 2, LEAST_WARM_TARGET)
+        least = max(WARM_CAUTION * largest(dual, np.minimum(slack, 0.0)) ** 2, LEAST_WARM_TARGET)
+        target = np.maximum(least, slack * force)  # an interior point stays where it is
         difference = slack - force
         larger = (np.abs(difference) + np.sqrt(difference**2 + 4 * target)) / 2
         slack = np.where(difference > 0, larger, target / larger)

@@ -51,7 +51,7 @@ def pivot(model: Model, run: Run, centre: Point, sides: Sides, steps: int, patie
         changes = int(np.count_nonzero(add | drop))
         if error <= SOLVED and worst <= NEARLY_RIGHT:
             point = _within_limits(model, face.minimise(point)[0] if error > ROUNDING else point, sides, equality)
-            if run.accepts(point) or not changes:
+            if run.accepts(point) or (not changes and model.error(point) <= NEARLY_RIGHT):
                 return point, True
         patience -= changes >= fewest
         if patience < 0 or not changes:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -37,6 +38,7 @@ class Progress:
         self.method = settings.method
         self.latest: Callable[[], Point] | None = None  # the point that a method would go on from, for the caller
         self.held: Point | None = None  # the same point, in the terms of its method
+        self.resumed = False  # whether the start is where a solve of this same problem was cut short
         self.sign, self.offset = 1, 0.0  # from the minimised objective to the one that the caller reads
 
     def seconds(self) -> float:
@@ -63,7 +65,9 @@ class Goal:
         passes = measures.status(self.max_gap) is not None
         if passes or (not self.met and (self.best is None or measures.excess < self.best[1].excess)):
             self.best = point, measures
-        if measures.primal_excess <= 1 and self.feasible is None:
+        if measures.primal_excess <= 1 and (
+            self.feasible is None or measures.primal_residual < self.feasible[1].primal_residual
+        ):
             self.feasible = point, measures
         self.met |= passes
         return passes
@@ -76,6 +80,12 @@ class Goal:
     @property
     def settled(self) -> bool:
         return self.met or self.certificate is not None
+
+
+def _restore(path: tuple[Transform, ...], point: Point) -> Point:
+    for transform in reversed(path):
+        point = transform.restore(point)
+    return point
 
 
 @dataclass(frozen=True)
@@ -105,14 +115,9 @@ class Run:
         if not self.aside:
             self.progress.method = method
 
-    def _restore(self, point: Point, depth: int) -> Point:
-        for transform in reversed(self.path[depth:]):
-            point = transform.restore(point)
-        return point
-
     def accepts(self, point: Point) -> bool:
         """Whether `certify` passes this point."""
-        return self.goal.offer(self._restore(point, self.depth))
+        return self.goal.offer(_restore(self.path[self.depth :], point))
 
     @property
     def is_watched(self) -> bool:
@@ -148,7 +153,7 @@ class Run:
     def hold(self, point: Point) -> None:
         """Keep a point to return if the solve is cut short. The method must not change its arrays afterwards."""
         if not self.aside:
-            self.progress.held, self.progress.latest = point, lambda: self._restore(point, 0)
+            self.progress.held, self.progress.latest = point, partial(_restore, self.path, point)
 
     @property
     def held(self) -> Point | None:
@@ -192,7 +197,7 @@ class Run:
         for transform in reversed(self.path):
             sides = transform.restore_sides(sides)
             step = None if step is None else transform.restore_direction(step)
-        x = self._restore(point, 0).x.copy()
+        x = _restore(self.path, point).x.copy()
         bounds, rows = np.split(sides.copy(), [x.size])
         return replace(record, x=x, active_rows=rows, active_bounds=bounds, step=None if step is None else step.copy())
 

@@ -116,10 +116,16 @@ def _equilibrate(model: Model, thorough: bool | None) -> tuple[Factors, bool]:
         factors = _least_squares(model, diagonal, A)
         norms = _norms(diagonal, A, factors)
     factors = _ruiz(diagonal, A, factors, norms)
-    linear = (norms[0] == 0) & (model.q != 0)  # in no row and without curvature: only q can set their scale
-    if (rescaled := _in_natural_units(model, diagonal, factors, linear)) is not None:
+    # A variable in no row and without curvature has no norm. Its scale is that of its bounds.
+    loose, sizes = norms[0] == 0, _limit_sizes(model.lb, model.ub)
+    if (rescaled := _in_natural_units(model, diagonal, factors, loose)) is not None:
         factors = _ruiz(diagonal, A, rescaled, _norms(diagonal, A, rescaled))
-    factors.columns[linear] = _power_of_two(1 / (factors.cost * np.abs(model.q[linear])))
+    if loose.any():
+        slopes = np.abs(model.q)
+        cost = factors.cost if (diagonal + slopes)[~loose].any() else 1 / (_typical((slopes * sizes)[loose]) or 1.0)
+        sizes = np.where(sizes > 0, sizes, 1 / (cost * np.where(slopes > 0, slopes, 1 / cost)))
+        columns = np.where(loose, _power_of_two(sizes), factors.columns)
+        factors = Factors(columns, factors.rows, float(_power_of_two(np.array(cost))))
     return factors, thorough
 
 

@@ -15,6 +15,7 @@ from sparseqp.methods.run import Run, scaled
 from sparseqp.model import Guess, Model
 from sparseqp.presolve.scale import Scaling
 from sparseqp.presolve.structure import structure
+from sparseqp.solver.convexity import require_convex
 
 LONG_ROWS = 15  # entries in the average row, from which eliminating a coupled P first beats ordering the rows
 SMALL = 100  # variables and rows up to which block pivots are so cheap that they are tried first
@@ -49,6 +50,8 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     if first == "projection":
         projection.solve(model, run, start or low_rank_start(model, run), PROJECTION_FACTORISATIONS)
         start = None if run.held is None else Guess(run.held, None)
+        if not is_over(run) and run.progress.settings.check_convexity:
+            require_convex(model, exactly=True)
     elif first in ("schur", "kkt"):
         try:
             for method in (schur.solve, kkt.solve)[first == "kkt" :]:
@@ -106,14 +109,15 @@ def _first_attempt(scaling: Scaling, run: Run, start: Guess | None) -> float:
     """Block pivots where they are cheap or there is a start; then the interior method, warm if the start is good."""
     model, inner_run = scaling.model, run.through(scaling)
     rest = model.matrices.keep("rest from pivots", lambda: [0])
-    if start is not None and rest[0]:
-        rest[0] -= 1
+    resumed = run.progress.resumed and model.n + model.m > SMALL
+    if start is not None and (rest[0] or resumed):
+        rest[0] = max(rest[0] - 1, 0)
     elif start is not None or model.n + model.m <= SMALL:
         if _pivots_suffice(scaling, run, start):
             return 0.0
         rest[0] = 0 if start is None or model.error(scaling.apply(start).point) > GOOD_START else REST_FROM_PIVOTS
-    if start is not None and model.error((guess := scaling.apply(start)).point) <= GOOD_START:
-        interior_then_block(model, inner_run, guess)
+    if start is not None and (resumed or model.error(scaling.apply(start).point) <= GOOD_START):
+        interior_then_block(model, inner_run, scaling.apply(start))
         if run.goal.settled:
             return 0.0
     return interior_then_block(model, inner_run, None)

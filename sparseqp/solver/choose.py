@@ -12,6 +12,7 @@ from sparseqp.presolve.structure import why_not_equalities, why_not_groups
 from sparseqp.solver import auto
 
 EQUALITY_METHODS = ("schur", "null_space", "minres", "kkt")
+FACTORISING_METHODS = ("schur", "null_space", "kkt", "block", "interior_point")  # these factorise all of P anyway
 GENERAL_METHODS = ("block", "interior_point", "primal", "primal_dual")
 
 

@@ -74,8 +74,12 @@ def _least_ritz_value(matrix: Sparse, shift: Vector) -> float:
     return float(eigvalsh_tridiagonal(diagonal, beside[1:-1])[0]) if len(diagonal) > 1 else diagonal[0]
 
 
-def require_convex_on_equalities(model: Model) -> None:
-    """For a P that is not semidefinite: raise unless it is so on the null space of the equality rows."""
+def require_convex(model: Model, exactly: bool) -> None:
+    """Raise unless P is semidefinite, at least on the null space of the equality rows."""
+    matrices = model.matrices
+    matrices.definite = matrices.keep("convexity", lambda: is_semidefinite(model.P, model.context, exactly), exactly)
+    if matrices.definite:
+        return
     equal = np.flatnonzero(model.l == model.u)
     if not equal.size or not model.matrices.keep("reduced convexity", lambda: _is_convex_on(model, equal), equal):
         raise NonConvexError(

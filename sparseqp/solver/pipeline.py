@@ -44,6 +44,7 @@ class Attempt:
         if result.status in (Status.optimal, Status.infeasible, Status.unbounded):
             self.goal.offer(point)
             self.goal.certificate = result.certificate
+        self.progress.resumed = result.status in (Status.time_limit, Status.iteration_limit, Status.stopped)
 
     def run(self) -> Status:
         """Solve. Returns the status that applies if nothing was proven."""
@@ -65,9 +66,11 @@ class Attempt:
     def _presolve_and_solve(self) -> None:
         reduction, name = Reduction(self.model), self.progress.settings.method
         model, run = reduction.model, self._run.through(reduction)
-        self._check_convexity(model)
+        first = auto.pick(model) if name == "auto" else name
+        if self.progress.settings.check_convexity and model.n:
+            convexity.require_convex(model, exactly=first in choose.FACTORISING_METHODS)
         choose.require_fit(name, model)
-        run.enter(auto.pick(model) if name == "auto" else name)
+        run.enter(first)
         if reduction.conflict is not None and self._run.proves_infeasible(reduction.conflict):
             return
         if model.n == 0:
@@ -79,21 +82,10 @@ class Attempt:
         if certificate is not None and certificate.x.any():
             self._find_feasible_point(model, run)
 
-    def _check_convexity(self, model: Model) -> None:
-        settings, matrices = self.progress.settings, model.matrices
-        if not settings.check_convexity or model.n == 0:
-            return
-        exactly = (auto.pick(model) if settings.method == "auto" else settings.method) not in ("projection", "minres")
-        matrices.definite = matrices.keep(
-            "convexity", lambda: convexity.is_semidefinite(model.P, model.context, exactly), exactly
-        )
-        if not matrices.definite:
-            convexity.require_convex_on_equalities(model)
-
     def _find_feasible_point(self, model: Model, run: Run) -> None:
         """A ray proves unboundedness only together with a feasible point."""
         run.accepts(model.origin())
-        if self.goal.feasible is None:
+        if self.goal.feasible is None or self.goal.feasible[1].primal_residual > run.tolerance:
             scaled(lambda inner, inner_run, _: find_feasible(inner, inner_run))(model, run, None)
 
     def best_point(self) -> Point:

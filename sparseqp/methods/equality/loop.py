@@ -54,8 +54,8 @@ def _proves(model: Model, run: Run, inverse: Operator, correction: Vector) -> bo
     for part, proves in parts:
         direction = np.zeros(correction.size)
         direction[part] = correction[part]
-        for _ in range(PROOF_STEPS):
-            if proves(model, run, direction[part], polish=False):
+        for step in range(PROOF_STEPS):
+            if proves(model, run, direction[part], polish=step == PROOF_STEPS - 1):
                 return True
             direction = direction - inverse(model.operators.kkt(direction))
             if largest(direction) < 1e-9 * largest(correction[part]):

@@ -108,7 +108,7 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     basis, minimiser = model.matrices.keep("null space", lambda: _factors(model))
     # A dependent row that the particular solution misses contradicts the rows that it depends on.
     missed = model.A @ basis.particular(model.l) - model.l
-    if proofs.proves_infeasible(model, run, missed - basis.multipliers(model.At @ missed), polish=False):
+    if proofs.proves_infeasible(model, run, missed - basis.multipliers(model.At @ missed)):
         return
 
     def inverse(rhs: Vector) -> Vector:
@@ -119,4 +119,4 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     refine(model, run, start, inverse)
     if not run.goal.settled and minimiser.dense is not None:
         downhill = minimiser.dense.flat_part(minimiser.contract(-model.q))
-        proofs.proves_unbounded(model, run, minimiser.expand(downhill), polish=False)
+        proofs.proves_unbounded(model, run, minimiser.expand(downhill))

@@ -36,7 +36,7 @@ class Elastic:
             indptr = np.pad(outer.P.indptr, (0, count), mode="edge")
             P, q = sp.csr_array((outer.P.data, outer.P.indices, indptr), shape=P.shape), price * q
             q[: outer.n] = outer.q
-        matrices = Matrices(P, sp.hstack([outer.A, columns], format="csc"), outer.context)
+        matrices = Matrices(P, sp.hstack([outer.A, columns], format="csc"), outer.context, outer.matrices.definite)
         self.x = np.append(x, np.abs(beyond[rows]))
         ub = np.append(outer.ub, self.x[outer.n :] if capped else np.full(count, np.inf))
         self.model = Model(matrices, q, outer.l, outer.u, np.pad(outer.lb, (0, count)), ub)

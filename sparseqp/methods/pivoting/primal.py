@@ -20,6 +20,7 @@ from sparseqp.methods.pivoting.elastic import Elastic, violations
 from sparseqp.methods.pivoting.simplices import vertex
 from sparseqp.methods.pivoting.start import reached, working_set
 from sparseqp.methods.run import Run
+from sparseqp.methods.watch import watch
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.structure import why_not_groups
 
@@ -91,6 +92,8 @@ class Primal:
         edge = np.sign(multiplier) * self.working.edge(constraint)
         image = self.working.product(edge)
         curvature = dot(edge, image)
+        if curvature < 0:
+            watch(self.model, edge)
         if curvature <= FLAT * dot(edge, edge):
             return self._follow(edge, np.inf, constraint, image)
         reach = abs(multiplier) / curvature
@@ -195,11 +198,7 @@ def _feasible(model: Model, run: Run, x: Vector | None) -> Vector | None:
         return x
     elastic = Elastic(model, x)
     found = elastic.restore(_minimised(elastic.model, run.through(elastic), elastic.x, None, True, "phase 1 ").point())
-    return (
-        None
-        if violations(model, found.x).any() and proofs.proves_infeasible(model, run, found.y, polish=False)
-        else found.x
-    )
+    return None if violations(model, found.x).any() and proofs.proves_infeasible(model, run, found.y) else found.x
 
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
@@ -210,7 +209,7 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
             return
         state = _minimised(model, run, x, wanted, cautious=attempt > 0)
         x, wanted = state.point().x, None
-        if state.ray is not None and proofs.proves_unbounded(model, run, state.ray, polish=False):
+        if state.ray is not None and proofs.proves_unbounded(model, run, state.ray):
             run.accepts(state.point())
             return
         if run.accepts(state.point()):

@@ -21,6 +21,7 @@ from sparseqp.methods.pivoting.elastic import Elastic, violations
 from sparseqp.methods.pivoting.long_step import long_step
 from sparseqp.methods.pivoting.working import SparseWorking
 from sparseqp.methods.run import Run
+from sparseqp.methods.watch import watch
 from sparseqp.model import Guess, Model, Point
 
 NOISE = 1e-12  # a limit or a sign that the full step breaks by less than this share of the largest is not broken
@@ -171,6 +172,7 @@ class PrimalDual:
         """Cases 4 and 5: a multiplier has reached zero, so the superbasis grows."""
         n, edge = self.model.n, self.working.edge(constraint)
         if dot(edge, self.model.P @ edge) <= FLAT * dot(edge, edge):
+            watch(self.model, edge)
             self.sides[constraint] = new_side  # only rounding can do this; the superbasis would be singular
             self._aim(constraint)
             return "sign change"
@@ -187,7 +189,7 @@ class PrimalDual:
         if not unlimited.size:
             self._settle()
             return False
-        if not self._phase and proofs.proves_unbounded(self.model, self.run, direction, polish=False):
+        if not self._phase and proofs.proves_unbounded(self.model, self.run, direction):
             self.ray = direction
             return False
         self._reach *= REACH_GROWTH
@@ -242,7 +244,7 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     for _ in range(2):
         if violations(model, x).any():  # the price was too low, or no price is enough
             x, y, _z = _augmented(model, run, x, None)
-            if violations(model, x).any() and proofs.proves_infeasible(model, run, y, polish=False):
+            if violations(model, x).any() and proofs.proves_infeasible(model, run, y):
                 return
         first, state = x, _minimised(model, run, x)
         if state.ray is not None:

@@ -168,6 +168,8 @@ def solve(model: Model, run: Run, start: Guess | None, factorisations: float = n
         sides = state.now.sides
         if idle or (state.now.slack < 0).any() or (least == np.inf and start is None):
             state.choose_face()
+            if run.goal.max_gap is not None and state.is_done():
+                return
         if state.minimise_on_face(np.array_equal(sides, state.now.sides)):
             return
         now = state.now

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparseqp.arrays import Indices, Sparse, Vector, dot
-from sparseqp.errors import NonConvexError
-from sparseqp.linalg.curvature import allowance, row_sizes
+from sparseqp.arrays import Indices, Sparse, Vector
 from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.linalg.matrices import submatrix
 from sparseqp.methods.groups import Groups
+from sparseqp.methods.watch import watch
 from sparseqp.model import Model
 
 
@@ -38,11 +37,7 @@ class Piece:
         return Piece(self.model, self.P, self.groups, x, gradient, self.at)
 
     def watch(self, direction: Vector) -> None:
-        """A direction seemed to curve downwards. Raise if it truly does, and P has only been probed."""
-        if self.model.matrices.definite:
-            allowed = dot(direction, allowance(row_sizes(self.model.P))[self.at] * direction)
-            if dot(direction, self.P @ direction) < -allowed:
-                raise NonConvexError("P is not positive semidefinite: the solve met a direction of negative curvature")
+        watch(self.model, self.embedded(direction))
 
     def embedded(self, values: Vector, into: Vector | None = None) -> Vector:
         """A vector over all of the model's variables."""

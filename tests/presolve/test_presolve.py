@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from sparseqp import Problem, solve
+from sparseqp.linalg.context import Context
+from sparseqp.model import Guess, Point
+from sparseqp.presolve.scale import Scaling
+from sparseqp.solver import describe
+from sparseqp.solver.pipeline import matrices_of, model_of
+from tests.planted import is_confirmed, kkt_error, planted
+
+INF = np.inf
+
+
+def test_every_reduction_at_once():
+    rows = [
+        ([2, 0, 0, 0], 2, 2),  # fixes x0
+        ([1, -1, 0, 0], 3, 3),  # then fixes x1
+        ([0, 1, -2, 0], -INF, -4),  # then bounds x2
+        ([0, 0, 0, 0], -1, 1),
+        ([1, 1, 1, 1], -INF, INF),
+        ([0, 0, 1, 1], 0, 9),
+        ([5, 0, -3, -3], -INF, -4),  # a tighter copy of the row above
+    ]
+    problem = Problem(np.eye(4), [0, 0, 5, 0], *zip(*rows, strict=True))
+    result = solve(problem)
+    assert describe(problem)[2:] == (2, 1)
+    assert result.x == pytest.approx([1, -2, 1, 2]) and kkt_error(problem, result) < 1e-14
+    assert not result.z.any() and result.active_rows[2:].tolist() == [1, 0, 0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("A", "l", "u"),
+    [
+        ([[0, 0]], [1], [2]),
+        ([[1, 0]], [11], [INF]),
+        ([[1, 0], [-2, 0]], [3, -4], [INF, INF]),
+        ([[1, 0], [1, 1], [0, 3]], [1, 5, -INF], [1, INF, 6]),
+        ([[1, 2], [-2, -4]], [3, -5], [INF, INF]),
+        ([[1, 0], [0, 1], [1, 1]], [1, 1, 3], [1, 1, 3]),
+    ],
+)
+def test_crossed_limits_give_a_certificate_without_any_iteration(A, l, u):
+    problem = Problem(np.eye(2), [0, 0], A, l, u, -10, 10)
+    result = solve(problem)
+    assert (result.status, result.iterations) == ("infeasible", 0) and is_confirmed(problem, result)
+
+
+def test_limits_that_cross_by_rounding_meet():
+    result = solve(Problem([[1]], [0], [[10], [1]], [3, -INF], [INF, 0.7 - 0.4]))
+    assert result.status == "optimal" and result.x == pytest.approx([0.3])
+
+
+def test_scaling_balances_and_is_undone_to_the_last_bit():
+    problem, rng = planted(1, n=20, spread=8).problem, np.random.default_rng(0)
+    scaling = Scaling(model_of(problem, matrices_of(problem, Context())))
+    point = Point(rng.random(20), rng.random(problem.l.size), rng.random(20))
+    assert all(map(np.array_equal, scaling.restore(scaling.apply(Guess(point, None)).point), point))
+    assert 1 / 16 <= abs(scaling.model.A).max() <= 16

@@ -1,0 +1,101 @@
+import gc
+import weakref
+
+import numpy as np
+import pytest
+
+from sparseqp import InputError, NonConvexError, Problem, Solver, gallery, solve
+from tests.planted import GENERAL_METHODS, METHODS, OUTCOMES, is_confirmed, planted
+
+PARTS = ("P", "q", "A", "l", "u", "lb", "ub")
+
+
+def random_update(rng, p):
+    n, kind = p.q.size, rng.integers(7)
+    other = planted(rng.integers(10**6), rng.choice(list(METHODS)), rng.choice(OUTCOMES, p=[0.7, 0.2, 0.1]), n).problem
+    if kind == 0:
+        return {"q": p.q + rng.standard_normal(n)}
+    if kind == 1:
+        return {"l": p.l - rng.integers(2, size=p.l.size), "ub": np.where(rng.random(n) < 0.3, np.inf, p.ub)}
+    if kind == 2:
+        return {"A": 2 * p.A, "l": 2 * p.l, "u": 2 * p.u, "P": p.P + np.eye(n)}
+    names = [("P",), ("A", "l", "u"), ("lb", "ub"), PARTS][kind - 3]
+    return {name: getattr(other, name) for name in names}
+
+
+@pytest.mark.parametrize("method", GENERAL_METHODS)
+def test_a_long_sequence_of_updates_agrees_with_cold_solves(method):
+    rng, statuses = np.random.default_rng(1), set()
+    solver = Solver(planted(0, n=9).problem, method=method)
+    for step in range(120):
+        solver.update(**random_update(rng, solver.problem))
+        warm, cold = solver.solve(), solve(solver.problem)
+        assert warm.status == cold.status and is_confirmed(solver.problem, warm), step
+        assert warm.objective == pytest.approx(cold.objective, rel=1e-6, abs=1e-6), step
+        statuses.add(warm.status)
+    assert statuses == set(OUTCOMES)
+
+
+@pytest.mark.parametrize(
+    "problem", [gallery.control(8, 60), gallery.portfolio(8000, 20), gallery.svm(800, 20), gallery.lasso(900, 60)]
+)
+def test_a_small_change_takes_far_fewer_factorisations(problem):
+    solver, rng = Solver(problem), np.random.default_rng(0)
+    cold = solver.solve()
+    solver.update(q=problem.q * (1 + 1e-4 * rng.standard_normal(problem.q.size)))
+    warm = solver.solve()
+    assert warm.status == "optimal" and warm.factorisations <= cold.factorisations / 2
+
+
+@pytest.mark.parametrize("problem", [gallery.control(8, 60), gallery.fantasia(3000, 30), gallery.obstacle(9, 2)])
+def test_unchanged_data_need_no_factorisation(problem):
+    solver = Solver(problem)
+    first = solver.solve()
+    solver.update(q=problem.q.copy(), P=problem.P.copy())
+    again = solver.solve()
+    assert (again.status, again.factorisations) == ("optimal", 0) and np.array_equal(again.x, first.x)
+
+
+def test_an_unchanged_face_keeps_its_factor():
+    solver = Solver(gallery.control(8, 60))
+    solver.solve()
+    solver.update(q=solver.problem.q * (1 + 1e-7))
+    assert solver.solve().factorisations == 0
+
+
+def test_a_useless_start_costs_little():
+    problem = gallery.control(8, 60)
+    start = 100 * np.random.default_rng(0).standard_normal(problem.q.size)
+    result = solve(problem, start=start)
+    assert result.status == "optimal" and result.factorisations <= 2 * solve(problem).factorisations
+
+
+@pytest.mark.parametrize("changes", [{"q": [1, 2, 3]}, {"q": [5, 5], "lb": 9}, {"A": np.eye(2)}, {"b": 1}])
+def test_a_refused_update_changes_nothing(changes):
+    problem = Problem(np.eye(2), [1, -1], [[1, 1]], 0, 1, ub=2)
+    solver = Solver(problem)
+    result = solver.solve()
+    with pytest.raises(InputError):
+        solver.update(**changes)
+    assert solver.problem is problem and solver.result is result
+
+
+def test_convexity_is_checked_again_when_an_equality_is_relaxed():
+    solver = Solver(Problem.equality(np.diag([3, -1]), [-4, 0], [[1, -1]], 0))
+    assert solver.solve().status == "optimal"
+    with pytest.raises(NonConvexError):
+        solver.update(u=[1])
+        solver.solve()
+
+
+@pytest.mark.parametrize("problem", [gallery.control(8, 60), gallery.fantasia(3000, 30), gallery.obstacle(9, 2)])
+def test_factors_are_freed_without_the_cycle_collector(problem):
+    gc.disable()
+    try:
+        solver = Solver(problem)
+        solver.solve()
+        matrices = weakref.ref(solver._matrices)
+        del solver
+        assert matrices() is None
+    finally:
+        gc.enable()

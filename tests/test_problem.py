@@ -1,0 +1,94 @@
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from sparseqp import InputError, Problem, SparseQPError, solve
+
+P, Q, A = np.array([[4.0, 1.0], [1.0, 2.0]]), np.array([1.0, -1.0]), np.array([[1.0, 2.0]])
+FORMS = [list, np.float32, np.int8, np.asfortranarray, sp.csr_array, sp.csc_matrix, sp.coo_array, sp.lil_matrix]
+FORMS += [sp.dok_array, sp.dia_matrix, sp.bsr_array]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_matrix_form_gives_the_same_data(form):
+    convert = np.ndarray.tolist if form is list else form
+    problem = Problem(convert(P), Q, convert(A), 0, 1)
+    assert np.array_equal(problem.P.toarray(), P) and np.array_equal(problem.A.toarray(), A)
+    assert problem.P.dtype == problem.A.dtype == np.float64
+
+
+def test_vectors_may_be_columns_scalars_or_absent():
+    problem = Problem(None, Q[:, None], A, u=[[3]], lb=0, ub=[1e20, 2])
+    assert problem.P.nnz == 0 and problem.q.tolist() == [1, -1]
+    assert (problem.l.tolist(), problem.u.tolist()) == ([-np.inf], [3])
+    assert (problem.lb.tolist(), problem.ub.tolist()) == ([0, 0], [np.inf, 2])
+
+
+@pytest.mark.parametrize("rows", [None, [], np.zeros((0, 2)), sp.csr_array((0, 2))])
+def test_no_rows(rows):
+    assert Problem(P, Q, rows).A.shape == (0, 2)
+
+
+def test_duplicates_are_summed_without_overflow_and_without_touching_the_original():
+    given = sp.csc_matrix((np.array([1, 100, 100, 1, 2], np.int8), [1, 0, 0, 0, 1], [0, 3, 5]), shape=(2, 2))
+    assert Problem(given, Q).P.toarray().tolist() == [[200, 1], [1, 2]]
+    assert given.indices.tolist() == [1, 0, 0, 0, 1]
+
+
+def test_the_problem_owns_its_data_and_is_immutable():
+    matrix, q = sp.csc_array(P), Q.copy()
+    problem = Problem(matrix, q)
+    matrix.data[:], q[:] = 0, 0
+    for each in (problem, pickle.loads(pickle.dumps(problem))):
+        assert solve(each).x == pytest.approx(np.linalg.solve(P, -Q))
+        with pytest.raises(AttributeError):
+            each.q = q
+        with pytest.raises(ValueError, match="read-only"):
+            each.P.data[0] = 1
+
+
+def test_a_nonsymmetric_P_means_its_symmetric_part():
+    assert Problem([[4, 3], [-1, 2]], Q).P.toarray().tolist() == P.tolist()
+
+
+@pytest.mark.parametrize("triangle", [np.triu, np.tril])
+def test_one_triangle_is_refused_with_both_remedies(triangle):
+    with pytest.raises(InputError, match=r"(?s)triangle.*P \+ P.T - .*\(P \+ P.T\) / 2"):
+        Problem(triangle(P), Q)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"q": [1, np.nan]}, r"q\[1\] is NaN"),
+        ({"q": [1, 2j]}, r"q\[1\] is complex"),
+        ({"q": ["a", "b"]}, "q must hold real numbers"),
+        ({"q": np.eye(2)}, "q must be a vector"),
+        ({"P": [[1, 0], [0, np.inf]]}, r"P\[1, 1\] is inf"),
+        ({"P": sp.csr_array([[1, 0], [0, 1j]])}, r"P\[1, 1\] is complex"),
+        ({"P": np.eye(3)}, r"P must have shape \(2, 2\)"),
+        ({"A": [[1, np.nan]]}, r"A\[0, 1\] is NaN"),
+        ({"A": [[1, 2, 3]]}, "A must have 2 columns"),
+        ({"A": [[1, 2], [3]]}, "A must be a rectangular"),
+        ({"l": [0, 0]}, "l must have 1 entries"),
+        ({"l": 2, "u": 1}, r"l\[0\] = 2.0 is above u\[0\] = 1.0"),
+        ({"lb": [0, 3], "ub": 2}, r"lb\[1\] = 3.0 is above ub\[1\]"),
+        ({"lb": [0, np.inf]}, r"lb\[1\] is inf"),
+        ({"offset": np.nan}, "offset"),
+    ],
+)
+def test_bad_data_is_named(changes, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        Problem(**{"P": P, "q": Q, "A": A, **changes})
+    assert isinstance(caught.value, SparseQPError)
+
+
+def test_simplex_totals_follow_the_sorted_labels():
+    problem = Problem.simplex(None, [3, 1, 2, 0], ["b", "a", "a", "b"], totals=[2, 5])
+    assert solve(problem).x.tolist() == [0, 2, 0, 5]
+
+
+def test_equality():
+    assert solve(Problem.equality(np.eye(2), [0, 0], [[1, 1]], 2)).x == pytest.approx([1, 1])
