@@ -11,6 +11,8 @@ import numpy as np
 
 from sparseqp.arrays import Sides, Sparse, Vector, clip, dot, largest
 from sparseqp.linalg.context import Context
+from sparseqp.linalg.dense import DenseSymmetric
+from sparseqp.linalg.matrices import is_dense, products, to_dense
 from sparseqp.linalg.saddle import TINY_ORDER
 
 T = TypeVar("T")
@@ -59,11 +61,18 @@ class Matrices:
 
     @cached_property
     def operators(self) -> Operators:
-        """For taking products. Tiny matrices are dense here, as SciPy's call overhead would be most of the cost."""
-        if sum(self.A.shape) > TINY_ORDER:
-            return Operators(self.P, self.A, self.At)
-        A = self.A.toarray()
-        return Operators(self.P.toarray(), A, A.T)
+        """For taking products. Tiny matrices are dense here too, as SciPy's overhead would be most of the cost."""
+        if sum(self.A.shape) <= TINY_ORDER:
+            A = self.A.toarray()
+            return Operators(self.P.toarray(), A, A.T)
+        return Operators(self.dense_P or self.P, *products(self.A, self.At))
+
+    @cached_property
+    def dense_P(self) -> DenseSymmetric | None:
+        """P on the dense back end, if it is dense in all but name."""
+        if not is_dense(self.P):
+            return None
+        return DenseSymmetric.of(self.context.backend.device(self.P.shape[0]), to_dense(self.P))
 
     def like(self, P: Sparse, A: Sparse) -> Matrices:
         return Matrices(P, A, self.context, self.definite)

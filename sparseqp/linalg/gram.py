@@ -19,11 +19,12 @@ from sparseqp.linalg.context import Context
 from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.dense import DenseAssembly
 from sparseqp.linalg.ldl import SparseLDL
-from sparseqp.linalg.matrices import DENSE_LIMIT, bandwidth, lengths, owners, to_dense, upper_triangle
+from sparseqp.linalg.matrices import DENSE_LIMIT, bandwidth, lengths, owners, to_dense, upper_triangle, with_values
 from sparseqp.linalg.tiles import Tiles
 
 LONG_COLUMN_SHARE = 1 / 8  # a fuller column is cheaper in a dense product than in the map
 TILED_WIDTH, TILE_ADVANTAGE = 16, 2  # tiles pay on a band this wide, if they are this much smaller than the map
+PROP = 1e-14
 CHUNK = 2**16  # products formed at a time, so that they stay in cache
 
 # Seconds for each unit of work. Only their ratios matter.
@@ -141,4 +142,14 @@ class SparseGram:
         return self._ldl.solve if self._ldl.factorise(values) else None
 
 
-GramForm = Callable[[Sparse, Sparse, Context], Gram]
+class Propped:
+    """Once rounding has made a matrix indefinite, adds to its diagonal about what rounding can take from it."""
+
+    def __init__(self, gram: Gram, B: Sparse, C: Sparse) -> None:
+        self._gram, self._B, self._C, self._needed = gram, B, C, False
+
+    def inverse(self, weights: Vector, shift: Vector) -> Operator | None:
+        if not self._needed and (found := self._gram.inverse(weights, shift)) is not None:
+            return found
+        self._needed, diagonal = True, self._B.diagonal() + with_values(self._C, self._C.data**2) @ weights
+        return self._gram.inverse(weights, shift + PROP * diagonal)

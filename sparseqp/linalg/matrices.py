@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import blas
 
 from sparseqp.arrays import Indices, Mask, Sparse, Vector
 
@@ -77,6 +80,24 @@ def to_dense(symmetric: Sparse) -> np.ndarray:
     if symmetric.nnz == symmetric.shape[0] ** 2 and symmetric.has_canonical_format:
         return np.asarray(symmetric.data.reshape(symmetric.shape))
     return np.asarray((symmetric if symmetric.format == "csr" else symmetric.T).toarray())
+
+
+class DenseProduct:
+    """A matrix, or its transpose, multiplied by SciPy's BLAS."""
+
+    def __init__(self, array: np.ndarray, transposed: bool) -> None:
+        self._array, self._transposed, self.shape = array, transposed, array.shape[:: -1 if transposed else 1]
+
+    def __matmul__(self, vector: Vector) -> Vector:
+        return np.asarray(blas.dgemv(1.0, self._array, vector, trans=self._transposed))
+
+
+def products(A: Sparse, At: Sparse) -> tuple[Any, Any]:
+    """What to multiply by for A and for its transpose: dense arrays, if A is mostly full."""
+    if 2 * A.nnz <= A.shape[0] * A.shape[1]:
+        return A, At
+    array = A.toarray(order="F")
+    return DenseProduct(array, False), DenseProduct(array, True)
 
 
 def bandwidth(symmetric: Sparse) -> int:

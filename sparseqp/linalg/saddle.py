@@ -22,10 +22,12 @@ from sparseqp.linalg.context import Context
 from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.ldl import SparseLDL
 from sparseqp.linalg.matrices import (
+    DENSE_LIMIT,
     diagonal_matrix,
     kkt_matrix,
     lengths,
     owners,
+    products,
     scaled,
     submatrix,
     uncoupled,
@@ -122,7 +124,7 @@ class InRows:
     gram: gram.Gram
 
     def __init__(self, P: Sparse, A: Sparse) -> None:
-        self._diagonal, self._At = P.diagonal(), A.T
+        self._diagonal, (self._A, self._At) = P.diagonal(), products(A, A.T)
         self.B, self.C = sp.csr_array((A.shape[0], A.shape[0])), A
 
     def inverse(self, h: Vector, d: Vector) -> Operator | None:
@@ -132,7 +134,7 @@ class InRows:
             return None
 
         def solve(rhs: Vector) -> Vector:
-            y = reduced(self.C @ (weights * rhs[:n]) - rhs[n:])
+            y = reduced(self._A @ (weights * rhs[:n]) - rhs[n:])
             return np.concatenate([weights * (rhs[:n] - self._At @ y), y])
 
         return solve
@@ -149,8 +151,9 @@ class InVariables:
         self._slack, self._kept = np.flatnonzero(is_slack), np.flatnonzero(~is_slack)
         at = A.indptr[self._slack]
         self._row, self._entry, self._diagonal = A.indices[at], A.data[at], P.diagonal()[self._slack]
-        self._A = submatrix(A, np.arange(A.shape[0]), self._kept).tocsr()
-        self.B, self.C = submatrix(P, self._kept, self._kept), self._A.T
+        by_row = submatrix(A, np.arange(A.shape[0]), self._kept).tocsr()
+        self.B, self.C = submatrix(P, self._kept, self._kept), by_row.T
+        self._A, self._At = products(by_row, self.C)
 
     def inverse(self, h: Vector, d: Vector) -> Operator | None:
         slack, kept, row, entry, n = self._slack, self._kept, self._row, self._entry, h.size
@@ -163,7 +166,7 @@ class InVariables:
         def solve(rhs: Vector) -> Vector:
             solution = np.empty(rhs.size)
             g = rhs[n:] - np.bincount(row, entry * give * rhs[slack], d.size)
-            solution[kept] = x = reduced(rhs[kept] + self.C @ (weights * g))
+            solution[kept] = x = reduced(rhs[kept] + self._At @ (weights * g))
             solution[n:] = y = weights * (self._A @ x - g)
             solution[slack] = give * (rhs[slack] - entry * y[row])
             return solution
@@ -193,7 +196,7 @@ def cheapest_form(P: Sparse, A: Sparse, context: Context, condense: bool = True)
         whole = Whole(P, A, context)
         if SPARSE_ENTRY_COST * entries + SPARSE_FLOP_COST * whole.ldl.analysis.flops < ACCURACY_PREMIUM * cost:
             return whole
-    form.gram = kind(form.B, form.C, context)
+    form.gram = gram.Propped(kind(form.B, form.C, context), form.B, form.C)
     return form
 
 
@@ -214,9 +217,9 @@ def _offers(form: InRows | InVariables, entries: int) -> list[tuple[float, Calla
     offers: list[tuple[float, Callable[..., gram.Gram]]] = []
     if order == 0:
         return offers
-    if pairs >= FILLS_IN * order**2:
+    if pairs >= FILLS_IN * order**2 or (isinstance(form, InRows) and order <= DENSE_LIMIT):
         offers.append((gram.dense_cost(form.B, form.C), gram.DenseGram))
-    if order * (gram.band_width(form.B, form.C) + 1) <= pairs:
+    if order * (gram.band_width(form.B, form.C) + 1) <= 2 * pairs:
         offers.append((gram.band_cost(form.B, form.C), gram.BandGram))
     if not offers and pairs <= entries and 1.5 * order <= form.C.shape[1] and order > 10_000:
         offers.append((SPARSE_ENTRY_COST * pairs, gram.SparseGram))

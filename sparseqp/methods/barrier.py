@@ -6,18 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseqp.arrays import Vector
+from sparseqp.arrays import Vector, largest
 from sparseqp.linalg.saddle import HUGE, Form
 from sparseqp.methods.inequalities import Inequalities
 from sparseqp.methods.newton import Newton, share_of, sturdy_form
 from sparseqp.model import Model
 
-# The regularisation falls tenfold at each iteration. A factor that does not pivot may break down before the last
+# The regularisation falls as the residuals do. A factor that does not pivot may break down before the last
 # value; it then rises again, and the floor that this sets sinks only slowly.
-FIRST_REGULARISATION, LAST_REGULARISATION = 1e-7, 1e-13
+FIRST_REGULARISATION, LAST_REGULARISATION = 1e-8, 1e-13
 STIFFENING, FLOOR_DECAY = 30.0, 0.5
+HARMLESS, FASTEST_FALL = 1e-2, 30.0  # the hindrance that it aims for, and its largest fall in one iteration
 INEXACT = 1e-2  # a step may leave this share of the residual that it is to remove
-UNSOUND = 1e2  # one that leaves this many times more, all of it, is refused
+UNSOUND = 10.0  # one that leaves this many times more is refused
 
 
 class Variables(NamedTuple):
@@ -43,6 +44,7 @@ class BarrierSystem:
         self._regularisation, self._floor, self._balance = FIRST_REGULARISATION, LAST_REGULARISATION, 1.0
         self._form: Form | None = None
         self._stiffened = False
+        self._hindrance = 0.0  # the proximal terms of the last step, over the residuals that it could leave
         self._newton: Newton | None = None
         self._wanted: tuple[float, float] | None = None
 
@@ -54,13 +56,23 @@ class BarrierSystem:
         # The two proximal terms get the units of a multiplier over a variable, and the reverse.
         self._balance = min(max(multipliers / scales[0], 1e-6), 1e6)
 
-    def relax(self) -> None:
+    def relax(self, step: Variables) -> None:
+        """Lower the regularisation, but only if it held this step back: it is what keeps the factor accurate."""
+        assert self._wanted is not None
+        primal_term = self._regularisation * self._balance * largest(step.x) / self._wanted[0]
+        dual_term = self._regularisation / self._balance * largest(step.y, step.force) / self._wanted[1]
+        self._hindrance = max(primal_term, dual_term)
         self._floor = max(LAST_REGULARISATION, FLOOR_DECAY * self._floor)
-        self._regularisation = max(self._floor, 0.1 * self._regularisation)
+        fall = min(max(self._hindrance / HARMLESS, 1.0), FASTEST_FALL)
+        self._regularisation = max(self._floor, self._regularisation / fall)
 
     def stiffen(self) -> bool:
-        """Answer an unsound step: first with more regularisation, then with a sturdier form. False if all is tried."""
-        if self._stiffened and self._form is None and (form := sturdy_form(self._model)) is not None:
+        """Answer an unsound step with more regularisation, or with a sturdier form if that would hold the steps back.
+
+        False if all has been tried.
+        """
+        due = self._form is None and self._stiffened and (self._hindrance > 1 or self._regularisation > 1e-6)
+        if due and (form := sturdy_form(self._model)) is not None:
             self._form, self._floor = form, LAST_REGULARISATION
             return True
         self._stiffened = True

@@ -14,9 +14,9 @@ from sparseqp.model import Model, Point
 from sparseqp.presolve.transform import Restriction, spread
 
 # The first is small enough for refinement to converge in a step or two on an equilibrated model. Where the factor,
-# which does not pivot, turns out unsound, the second is tried on a sturdier form, and then the larger ones.
-REGULARISATIONS = (1e-10, 1e-10, 1e-8, 1e-6, 1e-4)
-STURDY_ATTEMPT = 1
+# which does not pivot, turns out unsound, the others follow; the third goes with a sturdier form.
+REGULARISATIONS = (1e-10, 1e-8, 1e-10, 1e-6, 1e-4)
+STURDY_ATTEMPT = 2
 SOUND_FACTOR = 1e-3  # the largest relative residual, after refinement, of a usable factor
 SOLVED = 1e-11  # the relative error above which a face has no minimiser, or none that we can compute
 RUNAWAY = 1e8  # a solution beyond this multiple of the data may be running off, and excuses no larger residual

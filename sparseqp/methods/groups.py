@@ -9,8 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Indices, Mask, Sparse, Vector, clip
-from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.matrices import is_dense, lengths, to_dense, with_values
+from sparseqp.linalg.matrices import lengths, with_values
 from sparseqp.model import Model
 
 SUM_ROUNDING = 2e-15
@@ -18,14 +17,6 @@ PLAIN_STEPS = 4  # Newton steps before the brackets, which few projections need,
 NEWTON_LIMIT = 200  # bisection alone would have exhausted float64 long before
 TINY = 4000  # entries up to which a dense product beats the overhead of a sparse one
 WORTH_NARROWING = 2000  # variables from which it pays to go on with the unfinished groups alone
-
-
-def hessian_operator(model: Model) -> Sparse | DenseSymmetric:
-    """P for taking products: on the dense back end if it is dense in all but name."""
-    if not is_dense(model.P):
-        return model.P
-    device = model.context.backend.device(model.n)
-    return model.matrices.keep("dense P", lambda: DenseSymmetric.of(device, to_dense(model.P)))
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ PATIENCE = 15  # iterations in which no residual falls by a tenth, before the me
 MAX_ITERATIONS = 400
 AT_ROUNDING = 1e-13  # a relative residual whose further fall is no progress
 FAR = 1e3  # a limit beyond this, on an equilibrated model, is unlikely to matter and must not dominate the start
+LAG = 1e-4  # complementarity stays above this share of the gap; far ahead of the residuals, it would freeze the face
 DECIDED = 1e3  # a slack and a multiplier this far apart need no other evidence
 WARM_CAUTION, LEAST_WARM_TARGET = 3.0, 1e-8  # a warm start too near the boundary takes only tiny steps
 
@@ -96,7 +97,7 @@ class InteriorPoint:
         dual = -float((step.force / self._now.force).min(initial=0.0))
         return share / max(primal, share), share / max(dual, share)
 
-    def _direction(self, residuals: Residuals) -> Variables | None:
+    def _direction(self, residuals: Residuals, gap: float) -> Variables | None:
         """The predictor-corrector step; None if no regularisation gives a usable one."""
         now, system, count = self._now, self._system, max(self._now.slack.size, 1)
         products = now.slack * now.force
@@ -107,6 +108,7 @@ class InteriorPoint:
             primal, dual = self._lengths(affine, 1.0)
             reached = dot(now.slack + primal * affine.slack, now.force + dual * affine.force) / count
             target = mean * min(reached / mean, 1.0) ** 3 if mean > 0 else 0.0
+            target = max(target, min(0.5 * mean, LAG * gap / count))
             if (step := system.step(now, residuals, products + affine.slack * affine.force - target)) is not None:
                 return step
             if not system.stiffen():
@@ -117,12 +119,12 @@ class InteriorPoint:
         # Unequal lengths add (primal - dual) P dx to the dual residual. That is worth it only if it does no harm,
         # or if one length is far the longer.
         if self.model.P.nnz and 0.5 * max(primal, dual) < min(primal, dual) and primal != dual:
-            left = largest((1 - dual) * dual_residual + (primal - dual) * (self.model.P @ step.x))
+            left = largest((1 - dual) * dual_residual + (primal - dual) * (self.model.operators.P @ step.x))
             if left > largest(dual_residual) * (1 - 0.5 * min(primal, dual)):
                 primal = dual = min(primal, dual)
         moves = zip(self._now, (primal, dual, primal, dual), step, strict=True)
         self._before, self._now = self._now, Variables(*(value + length * move for value, length, move in moves))
-        self._system.relax()
+        self._system.relax(step)
         return min(primal, dual)
 
     def sides(self, iterate: Iterate) -> Sides:
@@ -152,7 +154,10 @@ class InteriorPoint:
             gained = (errors < 0.9 * records) & (relative > (AT_ROUNDING, AT_ROUNDING, AT_ROUNDING**2))
             idle, records = 0 if gained.any() else idle + 1, np.where(gained, errors, records)
             best, previous = min(best, error), point
-            if idle > (PATIENCE if best > 10 * AT_ROUNDING else 2) or (step := self._direction(residuals)) is None:
+            if (
+                idle > (PATIENCE if best > 10 * AT_ROUNDING else 2)
+                or (step := self._direction(residuals, errors[2])) is None
+            ):
                 return
             length = self._advance(step, residuals.dual)
 

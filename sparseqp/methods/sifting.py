@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparseqp.arrays import Mask, Vector, clip, largest
+from sparseqp.arrays import Mask, Vector, largest
 from sparseqp.linalg import gram
 from sparseqp.linalg.matrices import lengths, with_values
-from sparseqp.methods import proofs
-from sparseqp.methods.run import Method, Run
+from sparseqp.methods import interior, proofs
+from sparseqp.methods.run import Method, Run, scaled
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.transform import Restriction
 
@@ -21,8 +21,9 @@ WORTH_IT = 5000  # candidates; with fewer, one solve of the whole is as quick as
 BATCH, LEAST_BATCH = 3, 500  # the batch, for each row or variable on the short side
 TOO_MANY = 0.3  # the share of the candidates at which the premise has proved false
 STALE = 5  # batches: a subset that has grown beyond this is chosen anew
-MAX_ROUNDS = 15
-SUB_TOLERANCE = 1e-9
+MAX_ROUNDS = 20
+# While more than a few of a batch are keen, a part is only needed for its prices, and is solved roughly.
+FEW, ROUGH_TOLERANCE, SUB_TOLERANCE = 0.3, 1e-3, 1e-9
 PRICING_NOISE = 1e-12
 
 
@@ -74,14 +75,14 @@ class Sieve:
             return np.maximum(rows - model.u, model.l - rows) - PRICING_NOISE * largest(rows)
         return np.where(self.rest == model.lb, point.z, -point.z) - PRICING_NOISE * largest(point.z)
 
-    def release(self, wishes: Vector, least: int = 0) -> bool:
-        """Add the keenest, and as many again of the nearly keen, up to a batch. False if none is keen."""
+    def release(self, wishes: Vector, least: int = 0) -> int:
+        """Add the keenest, and as many again of the nearly keen, up to a batch. Returns how many are keen."""
         scores = np.where(self.waiting, wishes / self._sizes, -np.inf)
         keen = int(np.count_nonzero(scores > 0))
         count = min(max(2 * keen, least), self.batch, int(np.count_nonzero(self.waiting)))
         if count:
             self.waiting[np.argpartition(-scores, count - 1)[:count]] = False
-        return keen > 0
+        return keen
 
 
 def _first_sieve(model: Model, start: Guess | None) -> Sieve:
@@ -100,27 +101,38 @@ def _first_sieve(model: Model, start: Guess | None) -> Sieve:
 
 def solve(model: Model, run: Run, guess: Guess | None, solve_part: Method) -> None:
     """Returns unsettled if too many turn out to matter, or a part cannot be solved."""
-    sieve, origin = _first_sieve(model, guess), model.origin()
+    sieve = _first_sieve(model, guess)
     if sieve.overflows() and guess is not None:
         sieve, guess = _first_sieve(model, None), None
+    rough = guess is None
     for _ in range(MAX_ROUNDS):
         part = sieve.restriction()
-        inner = run.through(part).subproblem(part.model, SUB_TOLERANCE)
-        solve_part(part.model, inner, None if guess is None else part.apply(guess))
-        proof, best = inner.goal.certificate, inner.goal.best
+        inner = run.through(part).subproblem(part.model, ROUGH_TOLERANCE if rough else SUB_TOLERANCE)
+        (scaled(interior.converge) if rough else solve_part)(
+            part.model, inner, None if guess is None else part.apply(guess)
+        )
+        proof, best, guess = inner.goal.certificate, inner.goal.best, None
         if proof is not None:
-            y, ray = part.restore_farkas(proof.y), part.restore_direction(proof.x)
-            if proofs.proves_infeasible(model, run, y) or proofs.proves_unbounded(model, run, ray):
+            if _proves_or_widens(sieve, run, part.restore_farkas(proof.y), part.restore_direction(proof.x)):
                 return
-            far = 1e12 * (1 + largest(origin.x))
-            more = sieve.release(sieve.wishes(Point(origin.x + far * ray, y, -(model.At @ y))), least=LEAST_BATCH)
-        elif best is not None and inner.goal.met:
-            point = part.restore(best[0])
-            if not (more := sieve.release(sieve.wishes(point))):
-                run.accepts(point)
+        elif best is None or not inner.goal.met:
+            return
+        elif rough:
+            rough = sieve.release(sieve.wishes(part.restore(best[0]))) > FEW * sieve.batch
+        elif sieve.release(sieve.wishes(point := part.restore(best[0]))):
             z = np.where(np.where(point.z > 0, point.x == model.ub, point.x == model.lb), point.z, 0.0)
-            guess = Guess(Point(clip(point.x, model.lb, model.ub), point.y, z), None)
+            guess = Guess(Point(point.x, point.y, z), None)
         else:
+            run.accepts(point)
             return
-        if not more or sieve.overflows():
+        if sieve.overflows():
             return
+
+
+def _proves_or_widens(sieve: Sieve, run: Run, y: Vector, ray: Vector) -> bool:
+    """A part's certificate either holds for the whole, or shows what to release. True if there is no going on."""
+    model = sieve.model
+    if proofs.proves_infeasible(model, run, y) or proofs.proves_unbounded(model, run, ray):
+        return True
+    far = sieve.rest + 1e12 * (1 + largest(sieve.rest)) * ray
+    return not sieve.release(sieve.wishes(Point(far, y, -(model.At @ y))), least=LEAST_BATCH)

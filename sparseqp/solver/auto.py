@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sparseqp.errors import TooLargeError
 from sparseqp.linalg.definite import Definite
+from sparseqp.linalg.matrices import is_dense
+from sparseqp.linalg.saddle import Whole
 from sparseqp.methods import block, diagnose, projection, sifting
 from sparseqp.methods.equality import kkt, minres, schur
 from sparseqp.methods.finish import interior_then_block
@@ -24,7 +28,9 @@ REST_FROM_PIVOTS = 4  # re-solves that skip block pivots after those have failed
 GOOD_START = 0.1  # the relative error up to which a start shortens the interior method
 AT_ROUNDING = 1e-12  # a relative error that no other method would improve on
 NEARLY = 1e-7  # a problem solved this far is neither infeasible nor unbounded by any margin worth proving
-PROJECTION_FACTORISATIONS = 40  # about twice what the interior method needs
+PROJECTION_FACTORISATIONS = 15  # about what the interior method needs in all
+PROJECTION_STEPS = 400  # gradient steps that cost as much as those, if P is dense or banded
+AFFORDABLE_FLOPS = 2e10  # for each of those: a second or two
 RESCUE_PENALTY, RESCUE_STEPS = 1e4, 150
 
 
@@ -48,8 +54,8 @@ def is_over(run: Run) -> bool:
 def solve(model: Model, run: Run, start: Guess | None) -> None:
     first = pick(model)
     if first == "projection":
-        projection.solve(model, run, start or low_rank_start(model, run), PROJECTION_FACTORISATIONS)
-        start = None if run.held is None else Guess(run.held, None)
+        projection.solve(model, run, start or low_rank_start(model, run), _projection_patience(model))
+        start = None
         if not is_over(run) and run.progress.settings.check_convexity:
             require_convex(model, exactly=True)
     elif first in ("schur", "kkt"):
@@ -64,8 +70,23 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         _general(model, run, start)
 
 
+def _projection_patience(model: Model) -> Callable[[int], bool]:
+    """On an ill-conditioned P the face moves only a little with each factorisation, and the interior method wins."""
+    limit = model.context.factorisations + PROJECTION_FACTORISATIONS
+
+    def affordable() -> bool:
+        return is_dense(model.P) or Whole(model.P, model.A, model.context).ldl.analysis.flops <= AFFORDABLE_FLOPS
+
+    def outstayed(steps: int) -> bool:
+        if steps >= PROJECTION_STEPS and Definite(model.P, model.context).form != "sparse":
+            return True
+        return model.context.factorisations >= limit and model.matrices.keep("affordable", affordable)
+
+    return outstayed
+
+
 def _general(model: Model, run: Run, start: Guess | None) -> None:
-    if sifting.suits(model):
+    if structure(model) == "general" and sifting.suits(model):
         sifting.solve(model, run, start, _sifted_part)
         if run.goal.settled:
             return

@@ -10,7 +10,7 @@ from sparseqp.linalg.context import Context
 from sparseqp.linalg.definite import Definite, Operator
 from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.linalg.krylov import conjugate_gradients
-from sparseqp.linalg.matrices import DENSE_LIMIT, is_dense, lengths, owners, to_dense
+from sparseqp.linalg.matrices import DENSE_LIMIT, lengths, owners
 from sparseqp.linalg.null_space import Reduced, chain_basis, nonsingular_block
 from sparseqp.methods import proofs
 from sparseqp.methods.equality.loop import refine
@@ -45,8 +45,7 @@ class OnChain:
         self.expand, self.contract, context = Z.__matmul__, Z.T.__matmul__, model.context
         self.dense: DenseReduced | None = None
         self._inverse: Operator = np.copy
-        if Z.shape[1] and is_dense(model.P):
-            full = DenseSymmetric.of(context.backend.device(model.n), to_dense(model.P))
+        if Z.shape[1] and (full := model.matrices.dense_P) is not None:
             self.dense = DenseReduced(full.reduced(Z), context)
             self._inverse = self.dense.solve
         elif Z.shape[1]:

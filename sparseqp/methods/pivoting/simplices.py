@@ -13,7 +13,7 @@ from sparseqp.arrays import Mask, Vector, clip
 from sparseqp.linalg.bordered import Singular
 from sparseqp.linalg.dense import Cholesky, DenseSymmetric
 from sparseqp.linalg.matrices import submatrix, to_dense
-from sparseqp.methods.groups import Groups, hessian_operator
+from sparseqp.methods.groups import Groups
 from sparseqp.model import Model
 
 DEFINITE = 1e-9  # the least pivot of a reduced Hessian that counts as definite, beside the largest
@@ -33,7 +33,7 @@ class SimplexWorking:
     """`held` must hold every row, and leave a variable of each group free."""
 
     def __init__(self, model: Model, held: Mask) -> None:
-        self.held, self._n, self._P = held.copy(), model.n, hessian_operator(model)
+        self.held, self._n, self._P = held.copy(), model.n, model.matrices.dense_P or model.P
         self._groups = groups = Groups.of(model, np.ones(model.n))
         # Variables in no group share a last, imaginary one, whose pivot has no effect.
         self._group = np.where(groups.weight != 0, groups.group, model.m)

@@ -38,7 +38,7 @@ class SparseWorking:
     """For any constraints: a Schur complement over a sparse factor of the free variables and the held rows."""
 
     def __init__(self, model: Model, held: Mask) -> None:
-        self.held, self._P, self._n = held.copy(), model.P, model.n
+        self.held, self._P, self._n = held.copy(), model.operators.P, model.n
         matrix = model.matrices.keep("KKT matrix", lambda: kkt_matrix(model.P, model.A))
         self.factor = Bordered(matrix, np.concatenate([~held[: model.n], held[model.n :]]), model.context)
 

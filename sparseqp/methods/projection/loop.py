@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sparseqp.arrays import Sparse, Vector, dot, largest
 from sparseqp.certify import Judge
 from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.methods import proofs
-from sparseqp.methods.groups import Groups, hessian_operator
+from sparseqp.methods.groups import Groups
 from sparseqp.methods.projection.faces import Faces
 from sparseqp.methods.projection.gradients import Gradients
 from sparseqp.methods.projection.piece import Piece
@@ -22,6 +24,7 @@ SURE_FACE = 2000  # variables: on a face this small, calm gradient steps have ch
 FACE_STEPS = 4  # in a row, while each one meets bounds
 WORTH_NARROWING = 300  # variables
 LONG_STEP = 1e3  # a face step this many times the gradient step is tested as a ray
+NEARLY_THERE = 1e-6  # the relative error from which finishing is cheaper than any other method
 RAY_ROUNDS = 4
 PATIENCE = 6  # rounds that lower neither the error nor the objective
 
@@ -77,7 +80,7 @@ class Iterate:
 
 class Projection:
     def __init__(self, model: Model, run: Run, groups: Groups, x: Vector) -> None:
-        self.model, self.run, self.groups, self.P = model, run, groups, hessian_operator(model)
+        self.model, self.run, self.groups, self.P = model, run, groups, model.matrices.dense_P or model.P
         self.gradients, self.faces = Gradients(), Faces()
         self._face: Piece | None = None
         self.first, self.tolerance = x, run.tolerance
@@ -151,8 +154,8 @@ class Projection:
         return self.run.within_gap(gap) and self.run.accepts(Point(now.x, now.y + shift, z))
 
 
-def solve(model: Model, run: Run, start: Guess | None, factorisations: float = np.inf) -> None:
-    """Gives up after about `factorisations` of them, for a caller that has a better use for factorisations."""
+def solve(model: Model, run: Run, start: Guess | None, outstayed: Callable[[int], bool] = lambda _: False) -> None:
+    """Gives up when `outstayed` says so of the gradient steps so far, for a caller that has another method to turn to."""
     run.enter("projection")
     groups = Groups.of(model, _metric(model))
     if model.m and (missed := groups.out_of_reach()).any() and run.proves_infeasible(missed):
@@ -160,9 +163,9 @@ def solve(model: Model, run: Run, start: Guess | None, factorisations: float = n
     state = Projection(model, run, groups, groups.nearest(np.zeros(model.n) if start is None else start.point.x))
     if start is not None and state.minimise_on_face(same_face=False):  # a start's face is likely right
         return
-    idle, least, lowest, limit = 0, np.inf, np.inf, model.context.factorisations + factorisations
+    idle, least, lowest = 0, np.inf, np.inf
     while not state.is_done():
-        if idle >= PATIENCE or model.context.factorisations >= limit:
+        if idle >= PATIENCE or (state.now.error > NEARLY_THERE and outstayed(state.gradients.steps)):
             run.accepts(state.now.point)
             return
         sides = state.now.sides
