@@ -16,10 +16,10 @@ from sparseqp.problem import Problem
 from sparseqp.result import Certificate, Result, Status
 from sparseqp.settings import Settings
 
-# Each row and variable is judged against the size of its own terms, so that one huge entry cannot excuse a real
-# violation elsewhere. That size counts as at least this share of the largest: at the default tolerance, the
-# rounding error that a solve spreads from the largest term.
-OWN_SCALE_FLOOR = 1e-6
+# Each row and variable is judged against a size of its own, so that one huge entry cannot excuse a real violation
+# elsewhere. A solve spreads rounding errors from the largest entry, so that size counts as at least a share of it,
+# up to a cap. A row's terms count only with a share too: where they cancel, they excuse rounding and no more.
+FLOOR_SHARE, FLOOR_CAP, CANCELLED_SHARE = 1e-6, 1e3, 1e-5
 # A Farkas vector or a ray may miss its equations by this share of both its size and its margin.
 PROOF_TOLERANCE = 1e-6
 # That alone would pass a problem whose solution is merely large. So each equation must also hold to this share of
@@ -89,6 +89,10 @@ def _support(multiplier: Vector, lower: Vector, upper: Vector, inner: Callable[.
     return float(inner(multiplier, limit) if finite.all() else inner(multiplier[finite], limit[finite]))
 
 
+def _floor(scale: float) -> float:
+    return min(FLOOR_SHARE * scale, FLOOR_CAP)
+
+
 def _ratio(error: float, allowed: float) -> float:
     return 0.0 if error == 0 else error / allowed if allowed > 0 and np.isfinite(error) else np.inf
 
@@ -123,10 +127,10 @@ class Judge:
 
         primal_scale, dual_scale = largest(Ax, x), largest(Px, data.q, Aty, z)
         primal_excess, dual_excess = self._excess(primal, primal_scale), self._excess(dual, dual_scale)
-        if primal_excess <= 1 < self._excess(primal, OWN_SCALE_FLOOR * primal_scale):
-            own = np.concatenate([_magnitudes(data.A) @ np.abs(x), np.abs(x)])
+        if primal_excess <= 1 < self._excess(primal, _floor(primal_scale)):
+            own = np.concatenate([np.abs(Ax) + CANCELLED_SHARE * (_magnitudes(data.A) @ np.abs(x)), np.abs(x)])
             primal_excess = self._own_excess(np.concatenate([off_rows, off_bounds]), own, primal_scale)
-        if dual_excess <= 1 < self._excess(dual, OWN_SCALE_FLOOR * dual_scale):
+        if dual_excess <= 1 < self._excess(dual, _floor(dual_scale)):
             own = np.abs(data.q) + _magnitudes(self._At) @ np.abs(y)
             dual_excess = self._own_excess(stationarity, own + np.abs(Px), dual_scale)
             if dual_excess > 1:  # Px may have cancelled
@@ -140,7 +144,7 @@ class Judge:
         return _ratio(error, self.eps_abs + self.eps_rel * scale)
 
     def _own_excess(self, errors: Vector, own: Vector, scale: float) -> float:
-        return largest(errors / (self.eps_abs + self.eps_rel * clip(own, OWN_SCALE_FLOOR * scale, scale)))
+        return largest(errors / (self.eps_abs + self.eps_rel * clip(own, _floor(scale), scale)))
 
     def _completed(self, y: Vector) -> tuple[Vector, Vector]:
         """Row multipliers, normalised, with the bound multipliers that best balance them."""

@@ -69,6 +69,21 @@ def vector(name: str, value: Any, size: int | None = None) -> Vector:
     return array
 
 
+def right_hand_side(name: str, value: Any, size: int) -> Vector:
+    """The finite values of some equalities: one for each, or one for all."""
+    array = _real(name, value)
+    array = vector(name, np.full(size, array) if array.ndim == 0 else array, size)
+    if (huge := np.abs(array) >= INFINITE).any():
+        raise InputError(f"{name}[{huge.argmax()}] is {array[huge.argmax()]}, which counts as infinite")
+    return array
+
+
+def refuse_row_limits(*limits: Any) -> None:
+    """Without A a scalar limit would apply to no row, and silently do nothing."""
+    if any(limit is not None and (np.abs(_real("a row limit", limit)) < INFINITE).any() for limit in limits):
+        raise InputError("limits for the rows of A were given, but A is None; the bounds on x are lb and ub")
+
+
 def _limit(name: str, value: Any, size: int, absent: float) -> Vector:
     if value is None:
         return np.full(size, absent)
@@ -183,6 +198,8 @@ def names(name: str, value: Iterable[str] | None, size: int) -> tuple[str, ...] 
     """One text label for each variable or row."""
     if value is None:
         return None
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a sequence of names, not {value!r}")
     labels = tuple(str(label) for label in value)
     if len(labels) != size:
         raise InputError(f"{name} must have {size} entries, but has {len(labels)}")
@@ -196,6 +213,8 @@ def group_numbers(groups: Any, n: int) -> tuple[Any, int]:
         if labels.dtype.kind == "f":
             vector("groups", labels)
         distinct, numbers = np.unique(labels, return_inverse=True)
-    except TypeError as error:
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
         raise InputError(f"groups must hold labels of one kind: {error}") from None
     return numbers, distinct.size

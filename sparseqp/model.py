@@ -17,6 +17,8 @@ from sparseqp.linalg.saddle import TINY_ORDER
 
 T = TypeVar("T")
 
+FARTHEST = 1e-3  # of the largest value: no multiplier makes a limit active from further away
+LEAST_LENGTH = 1e-3  # stands in for the largest value when the solution is at the origin
 NEAR_LIMIT = 1e-9  # of the largest value: only for a row this near a limit are its terms summed
 AT_LIMIT = 1e-13  # a row this near a limit, relative to its terms, is on it but for rounding
 
@@ -159,12 +161,15 @@ class Model:
         """The point within the bounds that is nearest zero, without multipliers."""
         return Point(np.clip(0.0, self.lb, self.ub), np.zeros(self.m), np.zeros(self.n))
 
-    def sides(self, point: Point) -> Sides:
-        """The limits that a point has reached, or whose multipliers outweigh its distance from them."""
+    def sides(self, point: Point, near_solution: bool = True) -> Sides:
+        """The limits that a point has reached. Near a solution, also those whose multipliers outweigh the distance."""
         values, force = self.values(point.x), np.concatenate([point.z, point.y])
-        above, below = values - self.lower, self.upper - values
-        at_lower, at_upper = above <= np.maximum(-force, 0.0), below <= np.maximum(force, 0.0)
-        n, scale = self.n, largest(values)
+        above, below, n, scale = values - self.lower, self.upper - values, self.n, largest(values)
+        reach = np.zeros(1)
+        if near_solution:  # multipliers and distances are each measured against the largest of their kind
+            length = max(scale, LEAST_LENGTH)
+            reach = clip(force / (largest(force, self.q) or 1.0), -FARTHEST, FARTHEST) * length
+        at_lower, at_upper = above <= np.maximum(-reach, 0.0), below <= np.maximum(reach, 0.0)
         undecided = ~(at_lower | at_upper)[n:] & (np.minimum(above[n:], below[n:]) <= NEAR_LIMIT * scale)
         if (undecided & (self.l < self.u)).any():
             rounding = AT_LIMIT * (abs(self.A) @ np.abs(point.x) + 1e-3 * largest(values[n:]))

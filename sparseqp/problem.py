@@ -60,6 +60,8 @@ class Problem:
         q = inputs.vector("q", q)
         if q.size == 0:
             raise InputError("q is empty; a problem needs at least one variable")
+        if A is None:
+            inputs.refuse_row_limits(l, u)
         P, A = inputs.hessian(P, q.size), inputs.matrix("A", A, q.size)
         l, u = inputs.limits("l", l, "u", u, A.shape[0])
         lb, ub = inputs.limits("lb", lb, "ub", ub, q.size)
@@ -77,8 +79,10 @@ class Problem:
     @classmethod
     def equality(cls, P: Any, q: Any, A: Any, b: Any) -> Problem:
         """Minimise 1/2 x'Px + q'x subject to Ax = b."""
+        if A is None:
+            inputs.refuse_row_limits(b)
         A = inputs.matrix("A", A, inputs.vector("q", q).size)
-        b = inputs.vector("b", np.full(A.shape[0], b) if np.isscalar(b) else b, A.shape[0])
+        b = inputs.right_hand_side("b", [] if b is None else b, A.shape[0])
         return cls(P, q, A, b, b)
 
     @classmethod
@@ -89,7 +93,7 @@ class Problem:
         """
         n = inputs.vector("q", q).size
         numbers, count = inputs.group_numbers(groups, n)
-        totals = inputs.vector("totals", np.full(count, totals) if np.isscalar(totals) else totals, count)
+        totals = inputs.right_hand_side("totals", totals, count)
         A = sp.csc_array((np.ones(n), numbers, np.arange(n + 1)), shape=(count, n))
         return cls(P, q, A, totals, totals, lb=0.0)
 

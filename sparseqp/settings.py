@@ -44,7 +44,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, allowed in (("method", METHODS), ("backend", BACKENDS)):
-            if getattr(self, name) not in allowed:
+            if not isinstance(getattr(self, name), str) or getattr(self, name) not in allowed:
                 raise InputError(f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}")
         for name in ("eps_abs", "eps_rel"):
             value = getattr(self, name)

@@ -85,7 +85,7 @@ class DenseSymmetric:
         return device.download(device.upload(weights) @ self.values[device.upload(columns)])
 
     def principal(self, keep: Indices) -> DenseSymmetric:
-        at, block = self.device.upload(keep), self.device.xp.empty((keep.size, keep.size))
+        at, block = self.device.upload(keep), self.device.xp.zeros((keep.size, keep.size))
         for low in range(0, keep.size, ROWS_AT_A_TIME):
             rows = slice(low, low + ROWS_AT_A_TIME)
             block[rows] = self.values.take(at[rows], axis=0).take(at, axis=1)

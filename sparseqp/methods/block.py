@@ -33,6 +33,7 @@ class Lagrangian:
     def __init__(self, model: Model, centre: Point, penalty: float) -> None:
         self.model, self.centre, self.penalty = model, centre.x, penalty
         self._shift = np.concatenate([centre.z, centre.y]) / penalty
+        self.centre_multipliers = centre
         self._equality = model.lower == model.upper
         self.move_to(centre.x)
 
@@ -82,7 +83,9 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     run.enter("block")
     point, sides = start or Guess(model.origin(), np.zeros(model.n + model.m, dtype=np.int8))
     run.hold(point)
-    if not pivot(model, run, point, model.sides(point) if sides is None else sides, OPENING_PIVOTS, patience=2)[1]:
+    if run.progress.resumed:
+        safeguard(model, run, point, model.matrices.keep("penalty", lambda: [FIRST_PENALTY])[0])
+    elif not pivot(model, run, point, model.sides(point) if sides is None else sides, OPENING_PIVOTS, patience=2)[1]:
         safeguard(model, run, point)
 
 
@@ -91,12 +94,12 @@ def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENAL
     penalty = penalty if model.matrices.definite else max(penalty, INDEFINITE_PENALTY)
     least, idle, tried, last_sides = np.inf, 0, np.zeros(0, np.int8), np.zeros(0, np.int8)
     while idle < PATIENCE and steps > 0:
+        model.matrices.keep("penalty", lambda: [FIRST_PENALTY])[0] = penalty
         lagrangian = Lagrangian(model, point, penalty)
         steps -= _minimise(lagrangian, run, min(MAX_NEWTON_STEPS, steps))
         before, point, sides = point, lagrangian.point, lagrangian.sides
         error = model.error(point)
-        if error < least:
-            run.hold(point)
+        run.hold(point)
         if proofs.proves_infeasible(model, run, point.y - before.y) or proofs.proves_unbounded(
             model, run, point.x - before.x
         ):
@@ -117,6 +120,7 @@ def _minimise(lagrangian: Lagrangian, run: Run, limit: float) -> int:
     while steps < limit:
         sides, length = lagrangian.sides, lagrangian.newton_step()
         point, steps = lagrangian.point, steps + 1
+        run.hold(lagrangian.centre_multipliers._replace(x=point.x))
         values = model.values(point.x)
         errors = largest(values - clip(values, model.lower, model.upper)), largest(lagrangian.gradient), np.nan
         run.report(point, "proximal step", model.objective(point.x), errors, lagrangian.sides, length, better=False)

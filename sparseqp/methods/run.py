@@ -38,6 +38,7 @@ class Progress:
         self.method = settings.method
         self.latest: Callable[[], Point] | None = None  # the point that a method would go on from, for the caller
         self.held: Point | None = None  # the same point, in the terms of its method
+        self.in_callback = False  # whether an exception on its way is the caller's own
         self.resumed = False  # whether the start is where a solve of this same problem was cut short
         self.sign, self.offset = 1, 0.0  # from the minimised objective to the one that the caller reads
 
@@ -184,10 +185,12 @@ class Run:
         progress.history.append(record)
         if progress.show is not None:
             progress.show(record)
-        callback = progress.settings.callback
-        if callback is not None and callback(self._in_full(record, point, sides, step)):
-            self.hold(point)
-            raise Halt(Status.stopped)
+        if (callback := progress.settings.callback) is not None:
+            progress.in_callback = True
+            stop = bool(callback(self._in_full(record, point, sides, step)))
+            progress.in_callback = False
+            if stop:
+                raise Halt(Status.stopped)
         progress.poll()
 
     def _in_full(self, record: Iteration, point: Point, sides: Sides | None, step: Vector | None) -> Iteration:

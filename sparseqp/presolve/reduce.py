@@ -40,6 +40,7 @@ class Reduction:
     def __init__(self, outer: Model) -> None:
         self.outer, n = outer, outer.n
         self.conflict: Vector | None = None
+        self.severity = 0.0  # the crossing, over the most that is taken for rounding
         self._rounds: list[list[Merger]] = []
         self._lower, self._upper = outer.lower.copy(), outer.upper.copy()
         self._alive = np.isfinite(outer.l) | np.isfinite(outer.u)
@@ -81,9 +82,10 @@ class Reduction:
         empty, single = np.flatnonzero(self._alive & (counts == 0)), np.flatnonzero(self._alive & (counts == 1))
         shifts, sizes = self._shifts()
         for sign, miss in ((-1, self._lower - shifts), (1, shifts - self._upper)):
-            broken = empty[miss[n + empty] > CROSSING * sizes[n + empty] + CROSSING_FLOOR]
-            if broken.size:
-                self._note_conflict(broken[[miss[n + broken].argmax()]], np.array([float(sign)]))
+            severity = miss[n + empty] / (CROSSING * sizes[n + empty] + CROSSING_FLOOR)
+            if severity.max(initial=0.0) > self.severity:
+                self.severity = float(severity.max())
+                self._note_conflict(empty[[severity.argmax()]], np.array([float(sign)]))
         self._alive[empty] = False
         columns = (with_values(A, np.ones(A.nnz)) @ (self._free * np.arange(n, dtype=np.float64)))[single]
         self._merge(single, columns.astype(np.intp), (A @ self._free.astype(np.float64))[single], shifts, sizes)
@@ -117,7 +119,8 @@ class Reduction:
             low, high = self._lower[where], self._upper[where]
             terms = np.abs(low) + sizes[where] + (sizes[at] / np.abs(ratios))[crossed]
             severity = (low - high) / (CROSSING * terms + CROSSING_FLOOR)
-            if severity.max() > 1:
+            if severity.max() > self.severity:
+                self.severity = float(severity.max())
                 self._note_crossing(int(where[severity.argmax()]), mergers)
             self._lower[where] = self._upper[where] = np.clip((low + high) / 2, before[0][crossed], before[1][crossed])
         self._rounds.append(mergers)
@@ -135,10 +138,9 @@ class Reduction:
         self._note_conflict(np.array(rows), np.array(weights, dtype=np.float64))
 
     def _note_conflict(self, rows: Indices, weights: Vector) -> None:
-        if self.conflict is None:
-            y = np.zeros(self.outer.m)
-            y[rows] = weights
-            self.conflict = self._hand_back(-(self.outer.At @ y), y)[1]
+        y = np.zeros(self.outer.m)
+        y[rows] = weights
+        self.conflict = self._hand_back(-(self.outer.At @ y), y)[1]
 
     def _hand_back(self, z: Vector, y: Vector, sides: Sides | None = None) -> tuple[Vector, Vector]:
         """Give each multiplier to the row that owns its limit, keeping A'y + z as it is.

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sparseqp.certify import Judge
 from sparseqp.errors import TooLargeError
 from sparseqp.linalg.definite import Definite
 from sparseqp.linalg.matrices import is_dense
@@ -27,7 +28,7 @@ OPENING_PIVOTS = 12
 REST_FROM_PIVOTS = 4  # re-solves that skip block pivots after those have failed from a good start
 GOOD_START = 0.1  # the relative error up to which a start shortens the interior method
 AT_ROUNDING = 1e-12  # a relative error that no other method would improve on
-NEARLY = 1e-7  # a problem solved this far is neither infeasible nor unbounded by any margin worth proving
+NEARLY = 1e-8  # a problem solved this far is neither infeasible nor unbounded by any margin worth proving
 PROJECTION_FACTORISATIONS = 15  # about what the interior method needs in all
 PROJECTION_STEPS = 400  # gradient steps that cost as much as those, if P is dense or banded
 AFFORDABLE_FLOPS = 2e10  # for each of those: a second or two
@@ -48,7 +49,14 @@ def pick(model: Model) -> str:
 
 def is_over(run: Run) -> bool:
     """Whether there is an answer, or a point so good that only the tolerance can be at fault."""
-    return run.goal.settled or (run.goal.best is not None and run.goal.best[1].relative <= AT_ROUNDING)
+    return run.goal.settled or _is_nearly_solved(run, AT_ROUNDING)
+
+
+def _is_nearly_solved(run: Run, relative: float) -> bool:
+    best = run.goal.best
+    if best is None or best[1].relative > relative:
+        return False
+    return Judge(run.goal.judge.data, NEARLY, NEARLY).measure(*best[0]).excess <= 1  # row by row too
 
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
@@ -93,11 +101,11 @@ def _general(model: Model, run: Run, start: Guess | None) -> None:
         start = None
     scaling = Scaling(model)
     inner, inner_run = scaling.model, run.through(scaling)
-    error = _first_attempt(scaling, run, start)
-    if is_over(run) or error <= AT_ROUNDING:
+    exact = _first_attempt(scaling, run, start) <= AT_ROUNDING
+    if is_over(run) or (exact and _is_nearly_solved(run, np.inf)):
         return
     held = run.held
-    if error > NEARLY:
+    if not _is_nearly_solved(run, np.inf):
         diagnose.diagnose(inner, inner_run)
     if not run.goal.settled:
         other = Scaling(model, unlike=scaling)
@@ -130,7 +138,7 @@ def _first_attempt(scaling: Scaling, run: Run, start: Guess | None) -> float:
     """Block pivots where they are cheap or there is a start; then the interior method, warm if the start is good."""
     model, inner_run = scaling.model, run.through(scaling)
     rest = model.matrices.keep("rest from pivots", lambda: [0])
-    resumed = run.progress.resumed and model.n + model.m > SMALL
+    resumed = run.progress.resumed
     if start is not None and (rest[0] or resumed):
         rest[0] = max(rest[0] - 1, 0)
     elif start is not None or model.n + model.m <= SMALL:

@@ -29,11 +29,8 @@ def require_fit(method: str, model: Model) -> None:
 
 
 def _interior_point(model: Model, run: Run, start: Guess | None) -> None:
-    if start is not None:
-        interior.converge(model, run, start)
-    if not run.goal.settled:
-        interior.converge(model, run, None)
-    if not auto.is_over(run):
+    interior.converge(model, run, start)
+    if start is None and not auto.is_over(run):
         diagnose.diagnose(model, run)
 
 

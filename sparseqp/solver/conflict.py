@@ -66,6 +66,8 @@ def explain(
     If `time_limit` seconds end that early, the list is still a conflict, but `Conflict.irreducible` is false.
     """
     Settings(time_limit=time_limit)
+    if not isinstance(problem, Problem) or not isinstance(result, Result):
+        raise InputError("explain takes a sparseqp.Problem and its sparseqp.Result")
     deadline = time.perf_counter() + (np.inf if time_limit is None else time_limit)
     proof = result.certificate
     if result.status != Status.infeasible or proof is None:

@@ -21,7 +21,9 @@ from sparseqp.linalg.saddle import Whole
 from sparseqp.model import Model
 
 ALWAYS_EXACT = 2000  # a matrix of this order is factorised in a few hundredths of a second, however it fills
-CHEAP_FLOPS = 1e9  # and so is one whose envelope promises no more flops than this
+# A larger one is ordered if its envelope is cheap, or so narrow that it comes from a mesh; it is then factorised if
+# that takes about a second at most.
+CHEAP_ENVELOPE, NARROW_ENVELOPE, CHEAP_FLOPS = 1e9, 0.05, 1e10
 PROBE_STEPS = 30  # Lanczos steps: they find a negative eigenvalue beyond about a hundredth of the largest
 DENSE_NULL_SPACE = 500  # variables up to which the reduced Hessian is formed from an orthonormal basis
 ROW_REGULARISATION = 1e-10
@@ -40,28 +42,29 @@ def is_semidefinite(P: Sparse, context: Context, exactly: bool) -> bool:
         return True  # diagonally dominant
     if np.any(diagonal + shift <= 0):
         return False
-    if exactly or P.shape[0] <= ALWAYS_EXACT or is_dense(P) or _envelope_flops(P) <= CHEAP_FLOPS:
-        return Definite(P, context).inverse(shift) is not None
+    matrix = Definite(P, context)
+    if exactly or P.shape[0] <= ALWAYS_EXACT or is_dense(P) or (_is_promising(P) and matrix.flops() <= CHEAP_FLOPS):
+        return matrix.inverse(shift) is not None
     weights = (diagonal + shift) ** -0.5
     unit = scaled(P, weights, weights)
     pairs_pass = np.abs(unit.data).max() <= 1  # every principal minor of order two
     return bool(pairs_pass and _least_ritz_value(unit, shift * weights**2) >= 0)
 
 
-def _envelope_flops(P: Sparse) -> float:
-    """An upper estimate of a factorisation's cost that is far quicker than a real ordering."""
+def _is_promising(P: Sparse) -> bool:
+    """Whether P's factor may be cheap, judged by its envelope, which is far quicker to find than a real ordering."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    if (np.diff(P.indptr).astype(np.float64) ** 2).sum() > CHEAP_FLOPS:
-        return np.inf  # the ordering itself is quadratic in a row's length
+    if (np.diff(P.indptr).astype(np.float64) ** 2).sum() > CHEAP_ENVELOPE:
+        return False  # the ordering itself is quadratic in a row's length
     rank = np.empty(P.shape[0], dtype=np.int32)
     rank[reverse_cuthill_mckee(P.copy(), symmetric_mode=True)] = np.arange(P.shape[0])
     reach = segment_max(np.maximum(rank[owners(P)] - rank[P.indices], 0), P.indptr)
-    return dot(reach, reach)
+    return bool(dot(reach, reach) <= CHEAP_ENVELOPE or reach.mean() <= NARROW_ENVELOPE * P.shape[0])
 
 
 def _least_ritz_value(matrix: Sparse, shift: Vector) -> float:
-    vector = np.random.default_rng(0).standard_normal(shift.size)
+    vector = 1 + 0.3 * np.random.default_rng(0).standard_normal(shift.size)  # a mesh's flattest direction is smooth
     vector, before, diagonal, beside = vector / norm(vector), np.zeros(shift.size), [], [0.0]
     for _ in range(PROBE_STEPS):
         image = matrix @ vector + shift * vector - beside[-1] * before

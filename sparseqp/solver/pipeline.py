@@ -15,7 +15,8 @@ from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
 from sparseqp.solver import auto, choose, convexity
 
-TRACE = 1e-300  # a multiplier that keeps its sign, but outweighs no distance
+CUT_SHORT = (Status.time_limit, Status.iteration_limit, Status.stopped)
+EXACT = 1e-12  # the relative error of a start that no method would improve on
 
 
 def matrices_of(problem: Problem, context: Context) -> Matrices:
@@ -37,14 +38,22 @@ class Attempt:
         self.goal = Goal(Judge(problem, settings.eps_abs, settings.eps_rel), settings.max_gap)
         self._run = Run(progress, self.goal, max(settings.eps_abs, settings.eps_rel, TIGHTEST))
         progress.sign, progress.offset = problem.objective_sign, problem.offset
+        self._convex = not settings.check_convexity  # until it is, no point may be called optimal
+        self._known: Point | None = None
 
     def recall(self, result: Result) -> None:
-        """Offer the result of an earlier solve of this very problem. If it is proven again, no method need run."""
+        """Take in the result of an earlier solve of this very problem. If it is proven again, no method need run."""
         self.progress.method, point = result.method, Point(result.x, result.y, result.z)
         if result.status in (Status.optimal, Status.infeasible, Status.unbounded):
+            self._convex = True
             self.goal.offer(point)
             self.goal.certificate = result.certificate
-        self.progress.resumed = result.status in (Status.time_limit, Status.iteration_limit, Status.stopped)
+        self.progress.resumed = result.status in CUT_SHORT
+
+    def suggest(self, result: Result) -> None:
+        """Take in a result that may be this problem's. If it is an exact solution, no method need run."""
+        if result.status == Status.optimal and result.y.size == self.model.m:
+            self._known = Point(result.x, result.y, result.z)
 
     def run(self) -> Status:
         """Solve. Returns the status that applies if nothing was proven."""
@@ -53,8 +62,6 @@ class Attempt:
                 self._presolve_and_solve()
         except Halt as halt:
             return halt.status
-        except ArithmeticError:  # a factor that no safeguard could mend
-            return Status.stalled
         return Status.stalled
 
     def restart(self, matrices: Matrices) -> None:
@@ -67,20 +74,37 @@ class Attempt:
         reduction, name = Reduction(self.model), self.progress.settings.method
         model, run = reduction.model, self._run.through(reduction)
         first = auto.pick(model) if name == "auto" else name
-        if self.progress.settings.check_convexity and model.n:
-            convexity.require_convex(model, exactly=first in choose.FACTORISING_METHODS)
-        choose.require_fit(name, model)
         run.enter(first)
-        if reduction.conflict is not None and self._run.proves_infeasible(reduction.conflict):
+        if not self._convex and model.n:
+            convexity.require_convex(model, exactly=first in choose.FACTORISING_METHODS)
+        self._convex = True
+        choose.require_fit(name, model)
+        conflict, known = reduction.conflict, self._known
+        if conflict is not None and reduction.severity > 1 and self._run.proves_infeasible(conflict):
+            return
+        if known is not None and self.goal.judge.measure(*known).relative <= EXACT and self.goal.offer(known):
             return
         if model.n == 0:
             run.accepts(model.origin())
-            return
-        self.progress.poll()
-        choose.METHODS[name](model, run, None if self.start is None else reduction.apply(self.start))
-        certificate = self.goal.certificate
-        if certificate is not None and certificate.x.any():
+        else:
+            self._apply(name, model, run, None if self.start is None else reduction.apply(self.start))
+        if conflict is not None and not self.goal.settled:  # too narrow to matter at most tolerances, but not this one
+            self._run.proves_infeasible(conflict)
+        if self.goal.certificate is not None and self.goal.certificate.x.any():
             self._find_feasible_point(model, run)
+
+    def _apply(self, name: str, model: Model, run: Run, start: Guess | None) -> None:
+        """Run the method, and again from scratch if its start led it astray."""
+        for guess in (start,) if start is None or name == "auto" else (start, None):
+            self.progress.poll()
+            try:
+                choose.METHODS[name](model, run, guess)
+            except ArithmeticError:  # a factor that no safeguard could mend
+                if self.progress.in_callback:
+                    raise
+            if auto.is_over(run):
+                return
+            self.progress.resumed = False
 
     def _find_feasible_point(self, model: Model, run: Run) -> None:
         """A ray proves unboundedness only together with a feasible point."""
@@ -104,11 +128,9 @@ class Attempt:
         point = self.best_point()
         measures = goal.best[1] if goal.best is not None and goal.best[0] is point else goal.judge.measure(*point)
         found = verdict(self.problem, goal.judge, measures, goal.certificate, goal.max_gap)
-        status = found.status or unproven
+        status = found.status if found.status is not None and self._convex else unproven
         point = Point(point.x, usable(point.y, model.l, model.u), usable(point.z, model.lb, model.ub))
-        # Away from a solution the multipliers say nothing about which limits are met.
-        trusted = point if status == Status.optimal else Point(point.x, *(TRACE * np.sign(part) for part in point[1:]))
-        bounds, rows = np.split(model.sides(trusted), [model.n])
+        bounds, rows = np.split(model.sides(point, near_solution=status == Status.optimal), [model.n])
         return Result(
             status=status,
             x=point.x + 0.0,  # a copy, and without negative zeros

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sparseqp import inputs
-from sparseqp.arrays import Sides, Sparse
+from sparseqp.arrays import Sides, Sparse, largest
 from sparseqp.errors import InputError
 from sparseqp.linalg.backend import Backend
 from sparseqp.linalg.context import Context, carry_on
@@ -19,7 +19,7 @@ from sparseqp.result import Result, Start, Status
 from sparseqp.settings import Settings
 from sparseqp.solver import log
 from sparseqp.solver.derivatives import Gradients, gradients
-from sparseqp.solver.pipeline import Attempt, matrices_of, model_of
+from sparseqp.solver.pipeline import CUT_SHORT, Attempt, matrices_of, model_of
 
 UPDATABLE = ("P", "q", "A", "l", "u", "lb", "ub")
 
@@ -49,6 +49,15 @@ class Solver:
         self._problem, self._matrices = problem, matrices_of(problem, self._context)
         self._guess: Guess | None = None
         self._result: Result | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Factors cannot be pickled, so a copy starts without them, but from the same point."""
+        return {name: value for name, value in self.__dict__.items() if name not in ("_context", "_matrices")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._context = Context(Backend(self._settings.backend))
+        self._matrices = matrices_of(self._problem, self._context)
 
     @property
     def problem(self) -> Problem:
@@ -87,15 +96,17 @@ class Solver:
         attempt = Attempt(self._problem, self._matrices, progress, guess)
         if start is None and self._result is not None:
             attempt.recall(self._result)
+        elif isinstance(start, Result):
+            attempt.suggest(start)
         # Overflow and NaN inside a method only make its point fail the judge.
         with np.errstate(all="ignore"):
             try:
                 unproven = self._run(attempt)
             except KeyboardInterrupt:
                 self._matrices = matrices_of(self._problem, context)  # a factor may have been left half made
-                self._remember(attempt.result(Status.stopped))
+                self._remember(attempt, Status.stopped)
                 raise
-            result = self._remember(attempt.result(unproven))
+            result = self._remember(attempt, unproven)
         context.poll = carry_on  # `progress` leads back to the factors, and a cycle would keep them in memory
         if settings.verbose:
             log.footer(result)
@@ -123,9 +134,12 @@ class Solver:
         attempt.restart(self._matrices)
         return attempt.run()
 
-    def _remember(self, result: Result) -> Result:
-        self._result = result
-        if result.status not in (Status.infeasible, Status.unbounded):
+    def _remember(self, attempt: Attempt, unproven: Status) -> Result:
+        self._result = result = attempt.result(unproven)
+        latest = attempt.progress.latest
+        if result.status in CUT_SHORT and latest is not None and largest(*(point := latest())) < np.inf:
+            self._guess = Guess(point, None)  # the method's own best, which the judge may rank below the start
+        elif result.status not in (Status.infeasible, Status.unbounded):
             self._guess = _guess_of(result)
         return result
 

@@ -4,10 +4,13 @@ import pytest
 from sparseqp import InputError, Problem, explain, solve
 from tests.planted import planted
 
+ABSENT = {"lower": -np.inf, "upper": np.inf}
+
 
 def feasible_with(problem, members):
-    limits = {kind + side: np.full(size, sign * np.inf) for kind, size in zip(("row", "bound"), problem.A.shape, strict=True)
-              for side, sign in (("lower", -1), ("upper", 1))}  # fmt: skip
+    m, n = problem.A.shape
+    sizes = {"row": m, "bound": n}
+    limits = {kind + side: np.full(sizes[kind], absent) for kind in sizes for side, absent in ABSENT.items()}
     for member in members:
         limits[member.kind + member.side][member.index] = member.limit
     return solve(Problem(None, 0 * problem.q, problem.A, *limits.values())).status == "optimal"

@@ -13,6 +13,7 @@ from sparseqp.linalg.definite import Definite, Operator
 from sparseqp.methods.equality import blocks
 from sparseqp.methods.equality.loop import refine
 from sparseqp.methods.run import Run
+from sparseqp.methods.watch import watch
 from sparseqp.model import Guess, Model
 
 AFFORDABLE_FLOPS = 2000  # for each entry of P: a dearer factor gives way to P's diagonal
@@ -70,3 +71,5 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     products[0] = 0
     inverse = model.matrices.keep("minres", lambda: _inverse(model, products))
     refine(model, run, start, inverse, lambda: f"restart after {products[0]} Krylov steps")
+    if run.held is not None and not model.m:  # with rows, P may curve downwards along x and still be convex on them
+        watch(model, run.held.x)

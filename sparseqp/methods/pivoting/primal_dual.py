@@ -20,7 +20,7 @@ from sparseqp.methods.pivoting.cycling import CycleWatch
 from sparseqp.methods.pivoting.elastic import Elastic, violations
 from sparseqp.methods.pivoting.long_step import long_step
 from sparseqp.methods.pivoting.working import SparseWorking
-from sparseqp.methods.run import Run
+from sparseqp.methods.run import Halt, Run
 from sparseqp.methods.watch import watch
 from sparseqp.model import Guess, Model, Point
 
@@ -213,22 +213,34 @@ class PrimalDual:
         return Point(clip(self.x, model.lb, model.ub), force[model.n :], force[: model.n])
 
 
-def _minimised(model: Model, run: Run, x: Vector, phase: str = "") -> PrimalDual:
-    """The loop's final state. A singular factor restarts it from the point reached."""
+def _minimised(model: Model, run: Run, x: Vector, elastic: Elastic | None = None) -> tuple[Point, bool]:
+    """The final point, on the model or on its augmentation, and whether that ended on a ray.
+
+    A singular factor restarts the loop from the point reached. A solve that is cut short leaves its state with the
+    model, since a point alone would lose the working basis.
+    """
+    left = model.matrices.keep("suspended", list[tuple[Elastic | None, PrimalDual]])
+    elastic, state = left.pop() if left and run.progress.resumed else (elastic, None)
+    left.clear()
+    inner, x, run = (model, x, run) if elastic is None else (elastic.model, elastic.x, run.through(elastic))
     for _ in range(ATTEMPTS):
-        state = PrimalDual(model, run, x, phase)
+        state = state or PrimalDual(inner, run, x, "" if elastic is None else "augmented ")
         try:
+            state.run = run
             state.minimise()
             break
         except Singular:
-            x = state.point().x
-    return state
+            x, last, state = state.point().x, state, None
+        except Halt:
+            left.append((elastic, state))
+            raise
+    final = state or last
+    return final.point() if elastic is None else elastic.restore(final.point()), final.ray is not None
 
 
 def _augmented(model: Model, run: Run, x: Vector, price: float | None) -> Point:
     """The solution of (27); without a price, of the same problem with the artificial variables' sum as objective."""
-    elastic = Elastic(model, x, price, capped=True)
-    return elastic.restore(_minimised(elastic.model, run.through(elastic), elastic.x, "augmented ").point())
+    return _minimised(model, run, x, Elastic(model, x, price, capped=True))[0]
 
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
@@ -246,9 +258,9 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
             x, y, _z = _augmented(model, run, x, None)
             if violations(model, x).any() and proofs.proves_infeasible(model, run, y):
                 return
-        first, state = x, _minimised(model, run, x)
-        if state.ray is not None:
-            run.accepts(Point(first, np.zeros(model.m), np.zeros(model.n)))
-        if run.goal.settled or run.accepts(state.point()):
+        point, on_ray = _minimised(model, run, x)
+        if on_ray:
+            run.accepts(Point(x, np.zeros(model.m), np.zeros(model.n)))
+        if run.goal.settled or run.accepts(point):
             return
-        x = state.point().x
+        x = point.x

@@ -107,6 +107,8 @@ class Projection:
                 break
             needed = min(MARGIN * self.tolerance / max(self.now.error, 1e-300), MARGIN)
             step = self.faces.direction(face, max(needed, 1e-8 if same_face or face.x.size < SURE_FACE else FORCING))
+            if largest(step) == np.inf:
+                break
             if self._is_ray(face, step):
                 return True
             x, length = self.faces.search(face, step)
@@ -155,7 +157,7 @@ class Projection:
 
 
 def solve(model: Model, run: Run, start: Guess | None, outstayed: Callable[[int], bool] = lambda _: False) -> None:
-    """Gives up when `outstayed` says so of the gradient steps so far, for a caller that has another method to turn to."""
+    """`outstayed` is told the number of gradient steps, and ends the solve if the caller has a better method."""
     run.enter("projection")
     groups = Groups.of(model, _metric(model))
     if model.m and (missed := groups.out_of_reach()).any() and run.proves_infeasible(missed):
