@@ -54,7 +54,7 @@ class Form(Protocol):
 
 
 class Tiny:
-    """Bunch-Kaufman on the full matrix."""
+    """Dense LU of the full matrix."""
 
     name = "dense"
 
@@ -62,13 +62,14 @@ class Tiny:
         m, n = A.shape
         self._matrix, self._context = np.zeros((n + m, n + m), order="F"), context
         self._matrix[:n, :n], self._matrix[n:, :n] = P.toarray(), A.toarray()
+        self._matrix[:n, n:] = self._matrix[n:, :n].T
 
     def inverse(self, h: Vector, d: Vector) -> Operator | None:
         self._context.factorisations += 1
         matrix = self._matrix.copy(order="F")
         matrix.ravel(order="K")[:: matrix.shape[0] + 1] += np.concatenate([h, -d])
-        factor, pivots, failed = lapack.dsytrf(matrix, lower=True, overwrite_a=True)
-        return None if failed else lambda rhs: lapack.dsytrs(factor, pivots, rhs, lower=True)[0]
+        factor, pivots, failed = lapack.dgetrf(matrix, overwrite_a=True)
+        return None if failed else lambda rhs: lapack.dgetrs(factor, pivots, rhs)[0]
 
 
 class Whole:

@@ -58,6 +58,11 @@ def recession(model: Model) -> Model:
     return replace(model, matrices=matrices, l=l, u=u, lb=_cone(model.lb, -1.0), ub=_cone(model.ub, 1.0))
 
 
+def find_farkas(model: Model, run: Run) -> None:
+    """Offer the run a proof of infeasibility, if there is one."""
+    any(proofs.proves_infeasible(model, run, y) for _, y, _ in _near_solutions(elastic(model), run))
+
+
 def find_feasible(model: Model, run: Run) -> None:
     """Offer the run a feasible point, or a proof that there is none."""
     for x, y, _ in _near_solutions(elastic(model), run):

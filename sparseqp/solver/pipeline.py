@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
+from sparseqp.arrays import largest
 from sparseqp.certify import Judge, usable, verdict
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.matrices import without_zeros
-from sparseqp.methods.diagnose import find_feasible
+from sparseqp.methods.diagnose import find_farkas, find_feasible
 from sparseqp.methods.run import TIGHTEST, Goal, Halt, Progress, Run, scaled
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.reduce import Reduction
@@ -16,6 +19,7 @@ from sparseqp.result import Result, Status
 from sparseqp.solver import auto, choose, convexity
 
 CUT_SHORT = (Status.time_limit, Status.iteration_limit, Status.stopped)
+DOUBTFUL, FAR = 100.0, 1e3  # a violation beside the tolerance, and a bound beside the rows' limits
 EXACT = 1e-12  # the relative error of a start that no method would improve on
 
 
@@ -92,6 +96,8 @@ class Attempt:
             self._run.proves_infeasible(conflict)
         if self.goal.certificate is not None and self.goal.certificate.x.any():
             self._find_feasible_point(model, run)
+        elif self.goal.met and model.n:
+            self._doubt_large_violation(model, run)
 
     def _apply(self, name: str, model: Model, run: Run, start: Guess | None) -> None:
         """Run the method, and again from scratch if its start led it astray."""
@@ -105,6 +111,18 @@ class Attempt:
             if auto.is_over(run):
                 return
             self.progress.resumed = False
+
+    def _doubt_large_violation(self, model: Model, run: Run) -> None:
+        """At far bounds, rounding excuses violations that are large beside the rows' limits. Look for a proof."""
+        limits = np.concatenate([model.l, model.u])
+        size = 1 + largest(limits[np.isfinite(limits)])
+        if self.goal.best is not None and self.goal.best[1].primal_residual > DOUBTFUL * run.tolerance * size:
+            lb, ub = (
+                np.where(model.lb < -FAR * size, -np.inf, model.lb),
+                np.where(model.ub > FAR * size, np.inf, model.ub),
+            )
+            near = replace(model, matrices=model.matrices.like(model.P, model.A), lb=lb, ub=ub)
+            scaled(lambda inner, inner_run, _: find_farkas(inner, inner_run))(near, run, None)
 
     def _find_feasible_point(self, model: Model, run: Run) -> None:
         """A ray proves unboundedness only together with a feasible point."""

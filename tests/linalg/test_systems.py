@@ -109,6 +109,7 @@ def test_a_forked_child_can_factorise_after_its_parent():
 
 
 def test_a_factor_that_cannot_fit_is_refused(monkeypatch):
+    pytest.importorskip("rslab", reason="its analysis gives the size of a factor")
     monkeypatch.setattr(memory, "UNCHECKED_BYTES", 0)
     monkeypatch.setattr(memory, "available", lambda: 1e6)
     with pytest.raises(TooLargeError, match=r"needs about .* GB"):

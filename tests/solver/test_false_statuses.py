@@ -18,6 +18,7 @@ def shifted_laplacian(side, shift):
 
 
 def test_an_interrupted_convexity_check_allows_no_claim():
+    pytest.importorskip("rslab", reason="only its factorisations can be interrupted")
     solver = Solver(Problem(shifted_laplacian(14, 0.5), np.zeros(14**3)), time_limit=0)
     assert [solver.solve().status for _ in range(2)] == ["time_limit"] * 2
 
@@ -34,6 +35,12 @@ def test_large_values_that_cancel_excuse_no_violation(method):
     apart = Problem(None, [-1, 0, 0], [[0, 1, 1], [1, -1, 0]], [1, 0], lb=0, ub=[1e15, 0.4, 0.4])
     allowed = {"infeasible"} if method == "auto" else {"infeasible", "stalled"}
     assert {solve(cycle, method).status, solve(apart, method).status} <= allowed
+
+
+@general
+def test_a_violation_below_the_rounding_of_far_bounds_is_still_found(method):
+    cycle = Problem(None, [-1, -1, -1], [[1, -1, 0], [0, 1, -1], [-1, 0, 1]], l=1, lb=0, ub=1e18)
+    assert solve(cycle, method).status in ("infeasible", "stalled")
 
 
 @general
