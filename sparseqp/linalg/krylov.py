@@ -10,6 +10,7 @@ import numpy as np
 from sparseqp.arrays import Vector, dot
 from sparseqp.linalg.definite import Operator
 
+LOOK_EVERY = 20  # iterations between asking the caller whether the solution is of any further use
 FLAT = 1e-10  # in a metric made of M's diagonal, a step 1 / FLAT times the residual runs along a null direction
 
 
@@ -28,6 +29,7 @@ def conjugate_gradients(
     limit: int,
     poll: Callable[[], None],
     metric: Vector | None = None,
+    enough: Callable[[Vector], bool] = lambda _: False,
 ) -> Descent:
     """Minimise 1/2 x'Mx - rhs'x from zero until the preconditioned residual has shrunk by `reduction`.
 
@@ -45,6 +47,8 @@ def conjugate_gradients(
         goal = max(reduction**2 * size, 0.0) if goal is None else goal
         if not size > goal or iteration == limit:
             break
+        if iteration % LOOK_EVERY == LOOK_EVERY - 1 and enough(solution):
+            return Descent(solution, True, iteration, None)
         poll()
         direction *= size / before
         direction += steepest

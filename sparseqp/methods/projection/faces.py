@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sparseqp.arrays import Sparse, Vector, dot
+from sparseqp.arrays import Sparse, Vector, clip, dot, largest
 from sparseqp.linalg.definite import Definite, Operator
 from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.linalg.krylov import conjugate_gradients
@@ -47,8 +47,14 @@ class Faces:
         P, groups, context = face.P, face.groups, face.model.context
         damping = self.damping * groups.metric
         product: Operator = P.__matmul__ if self.damping == LEAST_DAMPING else lambda v: P @ v + damping * v
+        size = largest(face.x)
+
+        def overshoots(step: Vector) -> bool:
+            """On a face without a minimiser the iterates run off, and only the bounds can stop them."""
+            return largest(face.x + step - clip(face.x + step, groups.lb, groups.ub)) > size
+
         found = conjugate_gradients(
-            product, groups.tangent, -face.gradient, reduction, limit, context.poll, groups.metric
+            product, groups.tangent, -face.gradient, reduction, limit, context.poll, groups.metric, overshoots
         )
         self.event = f"face, {found.iterations} conjugate gradients"
         if found.bent is None:
