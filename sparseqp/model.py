@@ -55,6 +55,7 @@ class Matrices:
     def __init__(self, P: Sparse, A: Sparse, context: Context, definite: bool = True) -> None:
         self.P, self.A, self.context = P, A, context
         self.definite = definite  # False when P is semidefinite only on the null space of the equalities
+        self.notes: dict[str, Any] = {}  # what a method wants to know at its next solve
         self._kept: dict[str, tuple[tuple[Any, ...], Any]] = {}
 
     @cached_property

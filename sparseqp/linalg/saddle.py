@@ -47,16 +47,12 @@ WORTH_CONDENSING = 10_000  # entries; a smaller system is factorised whole in we
 
 
 class Form(Protocol):
-    name: str
-
     def inverse(self, h: Vector, d: Vector) -> Operator | None:
         """The map from (f, g) to (x, y), or None if the factorisation broke down. It ends any earlier one."""
 
 
 class Tiny:
     """Dense LU of the full matrix."""
-
-    name = "dense"
 
     def __init__(self, P: Sparse, A: Sparse, context: Context) -> None:
         m, n = A.shape
@@ -75,8 +71,6 @@ class Tiny:
 class Whole:
     """Sparse LDL' of the full matrix."""
 
-    name = "sparse"
-
     def __init__(self, P: Sparse, A: Sparse, context: Context) -> None:
         m, n = A.shape
         rows, columns = np.concatenate([P.indices, owners(A)]), np.concatenate([owners(P), A.indices + n])
@@ -91,8 +85,6 @@ class Whole:
 
 class Pivoted:
     """Sparse LU of the full matrix with threshold pivoting: dearer, but stable however small h and d are."""
-
-    name = "pivoted"
 
     def __init__(self, P: Sparse, A: Sparse, context: Context) -> None:
         self._matrix, self._context = kkt_matrix(P, A), context
@@ -121,7 +113,6 @@ class Pivoted:
 class InRows:
     """Eliminates every variable, for a diagonal P, which leaves diag(d) + A (P + diag(h))^-1 A'."""
 
-    name = "rows"
     gram: gram.Gram
 
     def __init__(self, P: Sparse, A: Sparse) -> None:
@@ -144,7 +135,6 @@ class InRows:
 class InVariables:
     """Eliminates the slack variables and then every row, which leaves P + diag(h) + A' diag(d)^-1 A."""
 
-    name = "variables"
     gram: gram.Gram
 
     def __init__(self, P: Sparse, A: Sparse) -> None:

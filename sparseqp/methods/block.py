@@ -84,8 +84,8 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     point, sides = start or Guess(model.origin(), np.zeros(model.n + model.m, dtype=np.int8))
     run.hold(point)
     if run.progress.resumed:
-        safeguard(model, run, point, model.matrices.keep("penalty", lambda: [FIRST_PENALTY])[0])
-    elif not pivot(model, run, point, model.sides(point) if sides is None else sides, OPENING_PIVOTS, patience=2)[1]:
+        safeguard(model, run, point, model.matrices.notes.get("penalty", FIRST_PENALTY))
+    elif not pivot(model, run, point, sides, OPENING_PIVOTS, patience=2)[1]:
         safeguard(model, run, point)
 
 
@@ -94,7 +94,7 @@ def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENAL
     penalty = penalty if model.matrices.definite else max(penalty, INDEFINITE_PENALTY)
     least, idle, tried, last_sides = np.inf, 0, np.zeros(0, np.int8), np.zeros(0, np.int8)
     while idle < PATIENCE and steps > 0:
-        model.matrices.keep("penalty", lambda: [FIRST_PENALTY])[0] = penalty
+        model.matrices.notes["penalty"] = penalty
         lagrangian = Lagrangian(model, point, penalty)
         steps -= _minimise(lagrangian, run, min(MAX_NEWTON_STEPS, steps))
         before, point, sides = point, lagrangian.point, lagrangian.sides

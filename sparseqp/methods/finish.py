@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sparseqp.methods.goal import AT_ROUNDING
 from sparseqp.methods.interior import InteriorPoint, Iterate
 from sparseqp.methods.pivots import pivot
 from sparseqp.methods.run import Run
@@ -16,8 +17,8 @@ LAST_CHANCE = 1e-3  # the error up to which a stalled interior method still gets
 TRIES_AFTER_ANSWER = 2  # failed finishes to sit through once a certified interior answer is in hand
 
 
-def interior_then_block(model: Model, run: Run, start: Guess | None) -> float:
-    """Returns the least relative error reached. A failed finish leaves the interior answer standing."""
+def interior_then_block(model: Model, run: Run, start: Guess | None) -> bool:
+    """Returns whether the error is down to rounding. A failed finish leaves the interior answer standing."""
     run.enter("interior_point")
     interior = InteriorPoint(model, run, start)
     threshold, least, spare, untried = FIRST_TRY, np.inf, TRIES_AFTER_ANSWER, None
@@ -30,7 +31,7 @@ def interior_then_block(model: Model, run: Run, start: Guess | None) -> float:
 
     for iterate in interior.iterates():
         if run.within_gap(iterate.gap) and run.accepts(iterate.point):
-            return iterate.error
+            return False
         if iterate.error < least:
             least, untried = iterate.error, iterate
         if untried is not None and iterate.error <= threshold:
@@ -45,5 +46,5 @@ def interior_then_block(model: Model, run: Run, start: Guess | None) -> float:
             break
     if untried is not None and least and run.goal.certificate is None and least < LAST_CHANCE:
         run.accepts(untried.point)
-        return 0.0 if finishes(untried) else least
-    return least
+        return finishes(untried) or least <= AT_ROUNDING
+    return least <= AT_ROUNDING

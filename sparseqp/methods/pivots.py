@@ -16,6 +16,7 @@ from sparseqp.model import Model, Point
 
 WRONG = 1e-13  # a violation or a wrong sign below this share of the largest value is rounding error
 NEARLY_RIGHT = 1e-10  # up to here the point is exact for a problem that differs only in its last digits
+CLOSE = 1e-3  # a point this near to being right is a better centre for the next face than the start
 EARLY = 3.0  # times the distance to the first crossing
 STEERING_ACCURACY = 1e-11  # enough to choose the next working set; only the last face is solved in full
 
@@ -27,13 +28,15 @@ def valid_sides(model: Model, sides: Sides) -> Sides:
     return sides
 
 
-def pivot(model: Model, run: Run, centre: Point, sides: Sides, steps: int, patience: int = 1) -> tuple[Point, bool]:
+def pivot(
+    model: Model, run: Run, centre: Point, sides: Sides | None, steps: int, patience: int = 1
+) -> tuple[Point, bool]:
     """Take up to `steps` block pivots, of which `patience` may gain nothing.
 
     Returns the last point, and whether it is exact: then no other working set would do better.
     """
     n, equality, fewest = model.n, model.lower == model.upper, np.inf
-    sides, point = valid_sides(model, sides), centre
+    sides, point = valid_sides(model, model.sides(centre) if sides is None else sides), centre
     for _ in range(steps):
         face = Face(model, sides)
         point, error = face.minimise(centre, STEERING_ACCURACY)
@@ -58,7 +61,7 @@ def pivot(model: Model, run: Run, centre: Point, sides: Sides, steps: int, patie
             break
         fewest = min(fewest, changes)
         sides = np.where(add, np.sign(outside), sides * ~drop).astype(np.int8)
-        if error <= SOLVED and worst < 1e-3:
+        if error <= SOLVED and worst < CLOSE:
             centre = Point(point.x, np.where(drop[n:], 0.0, point.y), point.z)
     return point, False
 

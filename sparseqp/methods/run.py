@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,77 +9,16 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sparseqp.arrays import Sides, Vector, largest
-from sparseqp.certify import Judge, Measures
-from sparseqp.methods.balance import balanced
+from sparseqp.arrays import Sides, Vector
+from sparseqp.certify import Judge
+from sparseqp.methods.goal import Goal
+from sparseqp.methods.progress import Halt, Progress
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.scale import Scaling
 from sparseqp.presolve.transform import Transform
 from sparseqp.result import Certificate, Iteration, Status
-from sparseqp.settings import Settings
 
 TIGHTEST = 1e-13  # methods aim no lower than this relative error by themselves; the judge may still ask for more
-
-
-class Halt(Exception):
-    """Unwinds a method when a limit is reached or the callback asks to stop."""
-
-    def __init__(self, status: Status) -> None:
-        self.status = status
-
-
-class Progress:
-    """The limits and the record of one solve, shared by every method that takes part."""
-
-    def __init__(self, settings: Settings, started: float, show: Callable[[Iteration], None] | None = None) -> None:
-        self.settings, self.started, self.show = settings, started, show
-        self.history: list[Iteration] = []
-        self.method = settings.method
-        self.latest: Callable[[], Point] | None = None  # the point that a method would go on from, for the caller
-        self.held: Point | None = None  # the same point, in the terms of its method
-        self.in_callback = False  # whether an exception on its way is the caller's own
-        self.resumed = False  # whether the start is where a solve of this same problem was cut short
-        self.sign, self.offset = 1, 0.0  # from the minimised objective to the one that the caller reads
-
-    def seconds(self) -> float:
-        return time.perf_counter() - self.started
-
-    def poll(self) -> None:
-        if self.settings.time_limit is not None and self.seconds() >= self.settings.time_limit:
-            raise Halt(Status.time_limit)
-
-
-class Goal:
-    """A problem to be answered, with the best point and any certificate that its judge has seen."""
-
-    def __init__(self, judge: Judge, max_gap: float | None = None) -> None:
-        self.judge, self.max_gap = judge, max_gap
-        self.best: tuple[Point, Measures] | None = None
-        self.feasible: tuple[Point, Measures] | None = None
-        self.certificate: Certificate | None = None
-        self.met = False
-
-    def offer(self, point: Point) -> bool:
-        """Whether the point is proven an answer. A later answer replaces an earlier one, and nothing else does."""
-        point, measures = balanced(self.judge, point, self.judge.measure(*point))
-        passes = measures.status(self.max_gap) is not None
-        if passes or (not self.met and (self.best is None or measures.excess < self.best[1].excess)):
-            self.best = point, measures
-        if measures.primal_excess <= 1 and (
-            self.feasible is None or measures.primal_residual < self.feasible[1].primal_residual
-        ):
-            self.feasible = point, measures
-        self.met |= passes
-        return passes
-
-    def consider(self, point: Point) -> None:
-        """Offer a point that no method has vouched for, unless it is not even finite."""
-        if largest(*point) < np.inf:
-            self.offer(point)
-
-    @property
-    def settled(self) -> bool:
-        return self.met or self.certificate is not None
 
 
 def _restore(path: tuple[Transform, ...], point: Point) -> Point:

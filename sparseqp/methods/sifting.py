@@ -88,14 +88,13 @@ class Sieve:
 def _first_sieve(model: Model, start: Guess | None) -> Sieve:
     """The subset that ended the last solve, if there is a start and that was not too large; else a first batch."""
     sieve, (x, y, _) = Sieve(model), model.origin() if start is None else start.point
-    last = model.matrices.keep("sieve", lambda: [sieve.waiting])
-    if start is None or last[0] is sieve.waiting or np.count_nonzero(~last[0]) > STALE * sieve.batch:
-        point = Point(x, y, model.pull(x, y))
-        sieve.release(sieve.wishes(point), least=sieve.batch)
+    last = model.matrices.notes.get("waiting")
+    if start is None or last is None or np.count_nonzero(~last) > STALE * sieve.batch:
+        sieve.release(sieve.wishes(Point(x, y, model.pull(x, y))), least=sieve.batch)
     else:
-        sieve.waiting &= last[0]
+        sieve.waiting &= last
     sieve.waiting &= (y == 0) if sieve.tall else (x == sieve.rest)
-    last[0] = sieve.waiting
+    model.matrices.notes["waiting"] = sieve.waiting
     return sieve
 
 

@@ -10,10 +10,21 @@ from sparseqp.methods.run import Method, Run, scaled
 from sparseqp.model import Guess, Model
 from sparseqp.presolve.structure import why_not_equalities, why_not_groups
 from sparseqp.solver import auto
+from sparseqp.solver.convexity import require_convex
 
 EQUALITY_METHODS = ("schur", "null_space", "minres", "kkt")
 FACTORISING_METHODS = ("schur", "null_space", "kkt", "block", "interior_point")  # these factorise all of P anyway
 GENERAL_METHODS = ("block", "interior_point", "primal", "primal_dual")
+
+
+def first_method(name: str, model: Model) -> str:
+    return auto.pick(model) if name == "auto" else name
+
+
+def require_convex_for(method: str, model: Model) -> None:
+    """Check P as thoroughly as this method's own cost justifies."""
+    if model.n:
+        require_convex(model, exactly=method in FACTORISING_METHODS)
 
 
 def require_fit(method: str, model: Model) -> None:
@@ -30,7 +41,7 @@ def require_fit(method: str, model: Model) -> None:
 
 def _interior_point(model: Model, run: Run, start: Guess | None) -> None:
     interior.converge(model, run, start)
-    if start is None and not auto.is_over(run):
+    if start is None and not run.goal.is_over():
         diagnose.diagnose(model, run)
 
 

@@ -11,16 +11,17 @@ from sparseqp.certify import Judge, usable, verdict
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.matrices import without_zeros
 from sparseqp.methods.diagnose import find_farkas, find_feasible
-from sparseqp.methods.run import TIGHTEST, Goal, Halt, Progress, Run, scaled
+from sparseqp.methods.goal import AT_ROUNDING, Goal
+from sparseqp.methods.progress import Halt, Progress
+from sparseqp.methods.run import TIGHTEST, Run, scaled
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.reduce import Reduction
 from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
-from sparseqp.solver import auto, choose, convexity
+from sparseqp.solver import choose
 
 CUT_SHORT = (Status.time_limit, Status.iteration_limit, Status.stopped)
 DOUBTFUL, FAR = 100.0, 1e3  # a violation beside the tolerance, and a bound beside the rows' limits
-EXACT = 1e-12  # the relative error of a start that no method would improve on
 
 
 def matrices_of(problem: Problem, context: Context) -> Matrices:
@@ -77,16 +78,15 @@ class Attempt:
     def _presolve_and_solve(self) -> None:
         reduction, name = Reduction(self.model), self.progress.settings.method
         model, run = reduction.model, self._run.through(reduction)
-        first = auto.pick(model) if name == "auto" else name
-        run.enter(first)
-        if not self._convex and model.n:
-            convexity.require_convex(model, exactly=first in choose.FACTORISING_METHODS)
+        run.enter(first := choose.first_method(name, model))
+        if not self._convex:
+            choose.require_convex_for(first, model)
         self._convex = True
         choose.require_fit(name, model)
         conflict, known = reduction.conflict, self._known
         if conflict is not None and reduction.severity > 1 and self._run.proves_infeasible(conflict):
             return
-        if known is not None and self.goal.judge.measure(*known).relative <= EXACT and self.goal.offer(known):
+        if known is not None and self.goal.judge.measure(*known).relative <= AT_ROUNDING and self.goal.offer(known):
             return
         if model.n == 0:
             run.accepts(model.origin())
@@ -108,7 +108,7 @@ class Attempt:
             except ArithmeticError:  # a factor that no safeguard could mend
                 if self.progress.in_callback:
                     raise
-            if auto.is_over(run):
+            if self.goal.is_over():
                 return
             self.progress.resumed = False
 

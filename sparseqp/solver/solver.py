@@ -12,12 +12,13 @@ from sparseqp.arrays import Sides, Sparse, largest
 from sparseqp.errors import InputError
 from sparseqp.linalg.backend import Backend
 from sparseqp.linalg.context import Context, carry_on
-from sparseqp.methods.run import Progress
+from sparseqp.methods.progress import Progress
 from sparseqp.model import Guess, Point
+from sparseqp.presolve.reduce import Reduction
 from sparseqp.problem import Problem, revised
 from sparseqp.result import Result, Start, Status
 from sparseqp.settings import Settings
-from sparseqp.solver import log
+from sparseqp.solver import choose, log
 from sparseqp.solver.derivatives import Gradients, gradients
 from sparseqp.solver.pipeline import CUT_SHORT, Attempt, matrices_of, model_of
 
@@ -78,7 +79,11 @@ class Solver:
             raise InputError(f"update takes {', '.join(UPDATABLE)}, not {unknown[0]!r}")
         old, new = self._problem, revised(self._problem, changes)
         if not (_same(old.P, new.P) and _same(old.A, new.A)):
-            self._matrices = matrices_of(new, self._context)
+            matrices = matrices_of(new, self._context)
+            if self._settings.check_convexity:  # the verdict stays with the matrices, so the solve will not repeat this
+                model = Reduction(model_of(new, matrices)).model
+                choose.require_convex_for(choose.first_method(self._settings.method, model), model)
+            self._matrices = matrices
         elif all(np.array_equal(getattr(old, name), getattr(new, name)) for name in ("q", "l", "u", "lb", "ub")):
             return
         if self._guess is not None and new.l.size != old.l.size:
@@ -106,8 +111,9 @@ class Solver:
                 self._matrices = matrices_of(self._problem, context)  # a factor may have been left half made
                 self._remember(attempt, Status.stopped)
                 raise
+            finally:
+                context.poll = carry_on  # the limit ends with the solve, and so must the reference to its factors
             result = self._remember(attempt, unproven)
-        context.poll = carry_on  # `progress` leads back to the factors, and a cycle would keep them in memory
         if settings.verbose:
             log.footer(result)
         return result

@@ -80,6 +80,13 @@ def test_a_refused_update_changes_nothing(changes):
     assert solver.problem is problem and solver.result is result
 
 
+def test_a_nonconvex_update_is_refused():
+    solver = Solver(Problem(np.eye(2), [1, -1]))
+    with pytest.raises(NonConvexError):
+        solver.update(P=np.diag([1, -1]))
+    assert solver.solve().x == pytest.approx([-1, 1])
+
+
 def test_convexity_is_checked_again_when_an_equality_is_relaxed():
     solver = Solver(Problem.equality(np.diag([3, -1]), [-4, 0], [[1, -1]], 0))
     assert solver.solve().status == "optimal"

@@ -20,7 +20,8 @@ from sparseqp.methods.pivoting.cycling import CycleWatch
 from sparseqp.methods.pivoting.elastic import Elastic, violations
 from sparseqp.methods.pivoting.long_step import long_step
 from sparseqp.methods.pivoting.working import SparseWorking
-from sparseqp.methods.run import Halt, Run
+from sparseqp.methods.progress import Halt
+from sparseqp.methods.run import Run
 from sparseqp.methods.watch import watch
 from sparseqp.model import Guess, Model, Point
 
@@ -219,9 +220,8 @@ def _minimised(model: Model, run: Run, x: Vector, elastic: Elastic | None = None
     A singular factor restarts the loop from the point reached. A solve that is cut short leaves its state with the
     model, since a point alone would lose the working basis.
     """
-    left = model.matrices.keep("suspended", list[tuple[Elastic | None, PrimalDual]])
-    elastic, state = left.pop() if left and run.progress.resumed else (elastic, None)
-    left.clear()
+    left = model.matrices.notes.pop("suspended", None)
+    elastic, state = left if left and run.progress.resumed else (elastic, None)
     inner, x, run = (model, x, run) if elastic is None else (elastic.model, elastic.x, run.through(elastic))
     for _ in range(ATTEMPTS):
         state = state or PrimalDual(inner, run, x, "" if elastic is None else "augmented ")
@@ -232,7 +232,7 @@ def _minimised(model: Model, run: Run, x: Vector, elastic: Elastic | None = None
         except Singular:
             x, last, state = state.point().x, state, None
         except Halt:
-            left.append((elastic, state))
+            model.matrices.notes["suspended"] = elastic, state
             raise
     final = state or last
     return final.point() if elastic is None else elastic.restore(final.point()), final.ray is not None
