@@ -25,6 +25,7 @@ class Tiles:
         reach = C.indices[C.indptr[self._columns + 1] - 1] // self._stride - self._tile
         self._shape = -(-C.shape[0] // self._stride), int(self._slot.max()) + 1, int(reach.max() + 1) * self._stride
         self._values: np.ndarray | None = None
+        self._band: np.ndarray | None = None
 
     @property
     def entries(self) -> int:
@@ -38,12 +39,15 @@ class Tiles:
         return values
 
     def band(self, weights: Vector) -> np.ndarray:
-        """`band[j, k]` holds entry (j + k, j)."""
+        """`band[j, k]` holds entry (j + k, j). The next call overwrites it."""
         self._values = self._fill() if self._values is None else self._values
         (count, slots, span), stride, wide = self._shape, self._stride, self._width + 1
         placed = np.zeros((count, slots, 1))
         placed[self._tile, self._slot, 0] = weights[self._columns]
-        band, step = np.zeros((count + span // stride, stride, wide)), max(CHUNK // (span * (slots + span)), 1)
+        if self._band is None:
+            self._band = np.empty((count + span // stride, stride, wide))
+        band, step = self._band, max(CHUNK // (span * (slots + span)), 1)
+        band.fill(0.0)
         products = np.zeros((step, span, span + wide))  # the padding is what lies beyond a tile's edge
         between, down, along = products.strides
         diagonals = as_strided(products, (step, span, wide), (between, down + along, along))
