@@ -65,10 +65,16 @@ class Matrices:
     @cached_property
     def operators(self) -> Operators:
         """For taking products. Tiny matrices are dense here too, as SciPy's overhead would be most of the cost."""
-        if sum(self.A.shape) <= TINY_ORDER:
-            A = self.A.toarray()
-            return Operators(self.P.toarray(), A, A.T)
-        return Operators(self.dense_P or self.P, *products(self.A, self.At))
+        return Operators(self.P.toarray() if self._is_tiny else self.dense_P or self.P, *self.row_operators)
+
+    @cached_property
+    def row_operators(self) -> tuple[Any, Any]:
+        """The same for A and its transpose alone, which never touch the dense back end."""
+        return (A := self.A.toarray(), A.T) if self._is_tiny else products(self.A, self.At)
+
+    @property
+    def _is_tiny(self) -> bool:
+        return bool(sum(self.A.shape) <= TINY_ORDER)
 
     @cached_property
     def dense_P(self) -> DenseSymmetric | None:
@@ -143,7 +149,7 @@ class Model:
 
     def values(self, x: Vector) -> Vector:
         """What the limits apply to: x, then Ax."""
-        return np.concatenate([x, self.operators.A @ x])
+        return np.concatenate([x, self.matrices.row_operators[0] @ x])
 
     def objective(self, x: Vector) -> float:
         return dot(x, 0.5 * (self.operators.P @ x) + self.q)

@@ -67,7 +67,7 @@ class Restriction:
     def restore(self, point: Point) -> Point:
         outer, x, y = self.outer, self._held.copy(), self.restore_farkas(point.y)
         x[self.variables] = point.x
-        z = np.empty(outer.n) if self.variables.size == outer.n else outer.pull(x, y)
+        z = np.empty(outer.n) if self.variables.size == outer.n else -(outer.P @ x + outer.q + outer.At @ y)
         z[self.variables] = point.z
         return Point(x, y, z)
 

@@ -4,7 +4,7 @@ import scipy.sparse as sp
 
 from sparseqp import InputError, Problem, gallery, solve
 from sparseqp.methods.groups import Groups
-from tests.planted import kkt_error, violation
+from tests.planted import fault, kkt_error, planted, violation
 
 PROBLEMS = {
     "definite": lambda: gallery.simplex_dense(400, 10, 400),
@@ -51,3 +51,9 @@ def test_a_projection_meets_its_optimality_conditions(n):
         x, shifts = Groups(group, weight, totals, lb, ub, metric).project(target)
     assert np.bincount(group, weight * x) == pytest.approx(totals, abs=1e-9)
     assert x == pytest.approx(np.clip(target - weight * shifts[group] / metric, lb, ub), abs=1e-10)
+
+
+@pytest.mark.parametrize(("seed", "structure", "spread"), [(3623, "groups", 8), (3854, "box", 4), (3868, "groups", 0)])
+def test_a_zigzag_along_a_ray_is_noticed(seed, structure, spread):
+    case = planted(seed, structure, "unbounded", spread=spread)
+    assert fault(case, solve(case.problem, "projection", max_iter=2000)) is None

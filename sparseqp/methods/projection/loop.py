@@ -25,7 +25,8 @@ FACE_STEPS = 4  # in a row, while each one meets bounds
 WORTH_NARROWING = 300  # variables
 LONG_STEP = 1e3  # a face step this many times the gradient step is tested as a ray
 NEARLY_THERE = 1e-6  # the relative error from which finishing is cheaper than any other method
-RAY_ROUNDS = 4
+RAY_ROUNDS = 6
+USUAL_ROUNDS = 8  # after these, the path is watched for running off
 PATIENCE = 6  # rounds that lower neither the error nor the objective
 
 
@@ -83,6 +84,7 @@ class Projection:
         self.model, self.run, self.groups, self.P = model, run, groups, model.matrices.dense_P or model.P
         self.gradients, self.faces = Gradients(), Faces()
         self._face: Piece | None = None
+        self._distance = 0.0
         self.first, self.tolerance = x, run.tolerance
         self.now = Iterate(model, self.P, groups, x, np.zeros(model.m))
         run.hold(self.now.point)
@@ -119,12 +121,23 @@ class Projection:
         return False
 
     def _is_ray(self, face: Piece, step: Vector) -> bool:
-        """A very long step may run along a ray. Strip its curved part by further face steps, and ask."""
-        model, run = self.model, self.run
+        """A very long step may run along a ray."""
         if largest(step) < LONG_STEP * largest(face.gradient / face.groups.metric):
             return False
-        if not Judge(model, 0, 0).suggests_ray(face.embedded(step), 1 / LONG_STEP):
+        promising = Judge(self.model, 0, 0).suggests_ray(face.embedded(step), 1 / LONG_STEP)
+        return promising and self._leads_to_ray(face, step)
+
+    def runs_off(self) -> bool:
+        """Short steps can zigzag along a ray too. Each time the distance covered has doubled, test its direction."""
+        travelled = self.now.x - self.first
+        if largest(travelled) < 2 * self._distance:
             return False
+        before, self._distance = self._distance, largest(travelled)
+        return before > 0 and self._leads_to_ray(self.now.whole, travelled)
+
+    def _leads_to_ray(self, face: Piece, step: Vector) -> bool:
+        """Strip a direction's curved and blocked parts by undamped face steps, and ask."""
+        model, run, faces = self.model, self.run, Faces()
         for _ in range(RAY_ROUNDS):
             if proofs.proves_unbounded(model, run, face.embedded(step), polish=False):
                 run.accepts(Point(self.first, np.zeros(model.m), np.zeros(model.n)))
@@ -135,7 +148,7 @@ class Projection:
                 break
             face = face.part(keep)
             step = face.groups.tangent(face.groups.metric * step[keep])
-            step = step + self.faces.direction(face.moved(face.x, face.P @ step), 1e-8)
+            step = step + faces.direction(face.moved(face.x, face.P @ step), 1e-8)
         return False
 
     def is_done(self) -> bool:
@@ -165,7 +178,7 @@ def solve(model: Model, run: Run, start: Guess | None, outstayed: Callable[[int]
     state = Projection(model, run, groups, groups.nearest(np.zeros(model.n) if start is None else start.point.x))
     if start is not None and state.minimise_on_face(same_face=False):  # a start's face is likely right
         return
-    idle, least, lowest = 0, np.inf, np.inf
+    rounds, idle, least, lowest = 0, 0, np.inf, np.inf
     while not state.is_done():
         if idle >= PATIENCE or (state.now.error > NEARLY_THERE and outstayed(state.gradients.steps)):
             run.accepts(state.now.point)
@@ -176,6 +189,8 @@ def solve(model: Model, run: Run, start: Guess | None, outstayed: Callable[[int]
             if run.goal.max_gap is not None and state.is_done():
                 return
         if state.minimise_on_face(np.array_equal(sides, state.now.sides)):
+            return
+        if (rounds := rounds + 1) > USUAL_ROUNDS and state.runs_off():
             return
         now = state.now
         idle = 0 if now.error < 0.9 * least or now.objective < lowest - 1e-14 * abs(lowest) else idle + 1
