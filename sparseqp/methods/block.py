@@ -31,9 +31,8 @@ class Lagrangian:
     """f(x) + |x - centre|^2 / (2 penalty) + penalty / 2 * dist^2((x, Ax) + multipliers / penalty, limits)."""
 
     def __init__(self, model: Model, centre: Point, penalty: float) -> None:
-        self.model, self.centre, self.penalty = model, centre.x, penalty
+        self.model, self.centre, self.penalty = model, centre, penalty
         self._shift = np.concatenate([centre.z, centre.y]) / penalty
-        self.centre_multipliers = centre
         self._equality = model.lower == model.upper
         self.move_to(centre.x)
 
@@ -43,8 +42,8 @@ class Lagrangian:
         force = self.penalty * (self._shifted - clip(self._shifted, model.lower, model.upper))
         self.point = Point(x, force[model.n :], force[: model.n])
         self.sides: Sides = np.where(self._equality, -1, np.sign(force)).astype(np.int8)
-        self._smooth = model.P @ x + model.q + (x - self.centre) / self.penalty
-        self.gradient = self._smooth + model.At @ self.point.y + self.point.z
+        smooth = model.P @ x + model.q + (x - self.centre.x) / self.penalty
+        self.gradient = smooth + model.At @ self.point.y + self.point.z
 
     def newton_step(self) -> float:
         """Minimise along the Newton direction, and return the step's length."""
@@ -120,12 +119,12 @@ def _minimise(lagrangian: Lagrangian, run: Run, limit: float) -> int:
     while steps < limit:
         sides, length = lagrangian.sides, lagrangian.newton_step()
         point, steps = lagrangian.point, steps + 1
-        run.hold(lagrangian.centre_multipliers._replace(x=point.x))
+        run.hold(lagrangian.centre._replace(x=point.x))
         values = model.values(point.x)
         errors = largest(values - clip(values, model.lower, model.upper)), largest(lagrangian.gradient), np.nan
         run.report(point, "proximal step", model.objective(point.x), errors, lagrangian.sides, length, better=False)
         noise = 1e-15 * lagrangian.penalty * largest(values)
-        enough = max(0.1 * largest(point.x - lagrangian.centre) / lagrangian.penalty, noise)
+        enough = max(0.1 * largest(point.x - lagrangian.centre.x) / lagrangian.penalty, noise)
         if np.array_equal(sides, lagrangian.sides) or errors[1] <= enough:
             break
     return steps
