@@ -37,6 +37,12 @@ def norm(vector: Vector) -> float:
     return float(dot(vector, vector) ** 0.5)
 
 
+def same_matrix(a: Sparse, b: Sparse) -> bool:
+    """Whether two compressed matrices have the same shape and store the same arrays."""
+    parts = ("indptr", "indices", "data")
+    return a is b or (a.shape == b.shape and all(np.array_equal(getattr(a, part), getattr(b, part)) for part in parts))
+
+
 def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
     """np.clip, without the argument handling that dominates its cost on short vectors."""
     clipped: Vector = np.maximum(values, lower)

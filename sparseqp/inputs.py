@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparseqp.arrays import Sparse, Vector
+from sparseqp.arrays import Indices, Sparse, Vector, same_matrix
 from sparseqp.errors import InputError
 
 INFINITE = 1e20  # the stand-in for infinity in MPS files and most solvers' interfaces
@@ -23,11 +23,16 @@ def _position(flat: int, shape: tuple[int, ...]) -> str:
     return f"[{', '.join(str(i) for i in np.unravel_index(flat, shape))}]" if shape else ""
 
 
+def _refuse_masked(name: str, value: Any) -> None:
+    """NumPy's conversions drop a mask, and would use whatever lies under it."""
+    if np.ma.is_masked(value):
+        raise InputError(f"{name}{_position(int(value.mask.argmax()), value.shape)} is masked; fill it first")
+
+
 def _real(name: str, value: Any) -> Vector:
     """A new float64 array of any shape."""
     value = _on_host(value)
-    if np.ma.is_masked(value):
-        raise InputError(f"{name}{_position(int(value.mask.argmax()), value.shape)} is masked; fill it first")
+    _refuse_masked(name, value)
     try:
         array = np.asarray(value.toarray() if sp.issparse(value) else value)
         if array.dtype.kind in "biufO":
@@ -67,6 +72,16 @@ def vector(name: str, value: Any, size: int | None = None) -> Vector:
         first = int(finite.argmin())
         raise InputError(f"{name}[{first}] is {_show(array[first])}; it must be finite")
     return array
+
+
+def costs(value: Any) -> Vector:
+    """q, which also gives the number of variables."""
+    if value is None:
+        raise InputError("q is required; pass zeros if the objective has no linear term")
+    q = vector("q", value)
+    if q.size == 0:
+        raise InputError("q is empty; a problem needs at least one variable")
+    return q
 
 
 def right_hand_side(name: str, value: Any, size: int) -> Vector:
@@ -172,8 +187,7 @@ def _is_symmetric(P: Sparse) -> bool:
     if P.nnz == P.shape[0] ** 2:
         full = P.data.reshape(P.shape)
         return bool(np.array_equal(full, full.T))
-    by_row = P.tocsr()
-    return all(np.array_equal(getattr(P, part), getattr(by_row, part)) for part in ("indptr", "indices", "data"))
+    return same_matrix(P, P.tocsr())  # its rows are stored just as its columns are
 
 
 def hessian(value: Any, n: int) -> Sparse:
@@ -206,8 +220,9 @@ def names(name: str, value: Iterable[str] | None, size: int) -> tuple[str, ...] 
     return labels
 
 
-def group_numbers(groups: Any, n: int) -> tuple[Any, int]:
+def group_numbers(groups: Any, n: int) -> tuple[Indices, int]:
     """Each variable's group, numbered in the sorted order of the labels, and the number of groups."""
+    _refuse_masked("groups", groups)
     try:
         labels = _flat("groups", np.asarray(_on_host(groups)), n)
         if labels.dtype.kind == "f":

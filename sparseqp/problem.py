@@ -53,13 +53,9 @@ class Problem:
         row_names: Iterable[str] | None = None,
         objective_sign: int = 1,
     ) -> None:
-        if q is None:
-            raise InputError("q is required; pass zeros if the objective has no linear term")
+        q = inputs.costs(q)
         if objective_sign not in (1, -1):
             raise InputError(f"objective_sign must be 1 or -1, not {objective_sign!r}")
-        q = inputs.vector("q", q)
-        if q.size == 0:
-            raise InputError("q is empty; a problem needs at least one variable")
         if A is None:
             inputs.refuse_row_limits(l, u)
         P, A = inputs.hessian(P, q.size), inputs.matrix("A", A, q.size)
@@ -81,7 +77,7 @@ class Problem:
         """Minimise 1/2 x'Px + q'x subject to Ax = b."""
         if A is None:
             inputs.refuse_row_limits(b)
-        A = inputs.matrix("A", A, inputs.vector("q", q).size)
+        A = inputs.matrix("A", A, inputs.costs(q).size)
         b = inputs.right_hand_side("b", [] if b is None else b, A.shape[0])
         return cls(P, q, A, b, b)
 
@@ -91,7 +87,7 @@ class Problem:
 
         `totals` is one number, or one for each group in the sorted order of the labels.
         """
-        n = inputs.vector("q", q).size
+        n = inputs.costs(q).size
         numbers, count = inputs.group_numbers(groups, n)
         totals = inputs.right_hand_side("totals", totals, count)
         A = sp.csc_array((np.ones(n), numbers, np.arange(n + 1)), shape=(count, n))

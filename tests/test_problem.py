@@ -90,5 +90,16 @@ def test_simplex_totals_follow_the_sorted_labels():
     assert solve(problem).x.tolist() == [0, 2, 0, 5]
 
 
+def test_a_masked_label_is_refused():
+    with pytest.raises(InputError, match=r"groups\[1\] is masked"):
+        Problem.simplex(P, Q, np.ma.array([0, 1], mask=[False, True]))
+
+
+@pytest.mark.parametrize(("build", "rest"), [(Problem, ()), (Problem.equality, (A, 1)), (Problem.simplex, ([0, 0],))])
+def test_every_constructor_asks_for_q(build, rest):
+    with pytest.raises(InputError, match="q is required"):
+        build(P, None, *rest)
+
+
 def test_equality():
     assert solve(Problem.equality(np.eye(2), [0, 0], [[1, 1]], 2)).x == pytest.approx([1, 1])
