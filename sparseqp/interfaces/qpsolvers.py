@@ -18,7 +18,7 @@ from sparseqp.arrays import Sparse, Vector
 from sparseqp.errors import InputError
 from sparseqp.problem import Problem
 from sparseqp.result import Status
-from sparseqp.settings import Settings
+from sparseqp.settings import BACKENDS, Settings
 from sparseqp.solver import solve
 
 if TYPE_CHECKING:
@@ -89,9 +89,9 @@ def register() -> None:
 
 def _stacked(P: Any, q: Any, G: Any, h: Any, A: Any, b: Any, lb: Any, ub: Any) -> tuple[Problem, int]:
     """The problem with the rows of A above those of G, and the number of the former."""
-    q = inputs.vector("q", q)
+    q = inputs.costs(q)
     A, G = _rows("A", A, "b", b, q.size), _rows("G", G, "h", h, q.size)
-    b = inputs.vector("b", [] if b is None else b, A.shape[0])
+    b = inputs.right_hand_side("b", [] if b is None else b, A.shape[0])
     below, h = inputs.limits("", None, "h", h, G.shape[0])
     return Problem(P, q, sp.vstack([A, G], format="csc"), np.r_[b, below], np.r_[b, h], lb, ub), b.size
 
@@ -106,6 +106,8 @@ def _own_settings(solver: str | None, options: dict[str, Any]) -> dict[str, Any]
     if solver in (None, NAME):
         return options
     foreign = options.keys() - {field.name for field in fields(Settings)}
+    if options.get("backend", "auto") not in BACKENDS:  # PIQP and ProxQP use the word for "dense" or "sparse"
+        foreign.add("backend")
     if foreign:
         warnings.warn(f"sparseqp ignores these options of {solver}: {', '.join(sorted(foreign))}", stacklevel=3)
     return {name: value for name, value in options.items() if name not in foreign}

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -75,6 +76,13 @@ def test_another_solvers_options_are_dropped_but_a_typo_is_not():
         solve_qp([[1.0]], [-1.0], eps_ab=1e-9)
 
 
+def test_another_solvers_backend_is_dropped_but_ours_is_kept():
+    with pytest.warns(UserWarning, match="options of piqp: backend"):
+        assert solve_qp([[1.0]], [-1.0], solver="piqp", backend="sparse") == pytest.approx([1])
+    with warnings.catch_warnings(action="error"):
+        assert solve_qp([[1.0]], [-1.0], solver="piqp", backend="numpy") == pytest.approx([1])
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [
@@ -83,6 +91,7 @@ def test_another_solvers_options_are_dropped_but_a_typo_is_not():
         ({"G": [[1, 1, 1]], "h": [1]}, "G must have 2 columns"),
         ({"G": np.eye(2), "h": [1, np.nan]}, r"h\[1\] is NaN"),
         ({"A": np.eye(2), "b": [1, 2, 3]}, "b must have 2 entries"),
+        ({"A": np.eye(2), "b": [1, 1e20]}, r"b\[1\] is 1e\+20"),
     ],
 )
 def test_errors_name_the_callers_argument(data, message):
