@@ -18,11 +18,11 @@ except ModuleNotFoundError as missing:
     raise ModuleNotFoundError(f"{missing}; install sparseqp with its extra, sparseqp[cvxpy]", name="cvxpy") from missing
 
 from sparseqp import __version__
-from sparseqp.arrays import Vector
+from sparseqp.arrays import Vector, same_matrix
 from sparseqp.certify import certify
 from sparseqp.errors import BackendError, NonConvexError, TooLargeError
 from sparseqp.interfaces.confirmation import confirmed
-from sparseqp.interfaces.substitution import Substitution, same_matrix
+from sparseqp.interfaces.substitution import Substitution
 from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
 from sparseqp.settings import Settings
@@ -127,10 +127,13 @@ class _Session:
         substitution = self._substitution
         small = Problem(**substitution.matrices, **substitution.vectors(problem))
         result = self._solve(small, settings)
-        if result.certificate is not None:
-            proof = substitution.restore_proof(result.certificate.y) if result.status == Status.infeasible else None
+        if result.certificate is None:
+            result, point = confirmed(problem, substitution, small, result, Settings(**settings), began)
+        if result.certificate is not None:  # from the first solve, or from one that was meant to confirm it
+            y = result.certificate.y
+            whole_y = y if y.size == problem.l.size else substitution.restore_proof(y)
+            proof = whole_y if result.status == Status.infeasible else None
             return _Answer(result, STATUSES[result.status], y=proof, seconds=time.perf_counter() - began)
-        result, point = confirmed(problem, substitution, small, result, Settings(**settings), began)
         verdict = certify(problem, *point, eps_abs=NEARLY, eps_rel=NEARLY)
         status = keys.OPTIMAL_INACCURATE if result.status == Status.stalled and verdict else STATUSES[result.status]
         return _Answer(result, status, *point[:2], verdict.objective, time.perf_counter() - began)

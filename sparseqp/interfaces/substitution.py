@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparseqp.arrays import Indices, Sparse, Vector
+from sparseqp.arrays import Indices, Mask, Sparse, Vector, same_matrix
 from sparseqp.problem import Problem
 
 # T'PT may hold this many entries, a dense matrix of order 2000, or this multiple of the entries in P and A.
@@ -71,19 +71,13 @@ class Substitution:
         return _spread(self._signs * problem.u[self.rows], self.columns, problem.q.size)
 
 
-def same_matrix(a: Sparse, b: Sparse) -> bool:
-    """Whether two matrices in the same compressed format store the same entries."""
-    parts = ("indptr", "indices", "data")
-    return a.shape == b.shape and all(np.array_equal(getattr(a, part), getattr(b, part)) for part in parts)
-
-
 def _spread(values: Vector, at: Indices, size: int) -> Vector:
     whole = np.zeros(size)
     whole[at] = values
     return whole
 
 
-def _free(problem: Problem) -> Any:
+def _free(problem: Problem) -> Mask:
     return np.isinf(problem.lb) & np.isinf(problem.ub)
 
 

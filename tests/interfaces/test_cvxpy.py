@@ -90,7 +90,16 @@ def test_a_small_residual_beside_large_data_is_accurate():
     assert problem.solve(solver=SparseQP()) == pytest.approx(np.linalg.lstsq(G, B, rcond=None)[1][0], rel=1e-6)
 
 
-def test_infeasible_gives_a_farkas_proof_as_duals():
+@pytest.mark.parametrize("after_a_stall", [False, True])
+def test_infeasible_gives_a_farkas_proof_as_duals(monkeypatch, after_a_stall):
+    solve = Solver.solve
+
+    def stall_once(self, start):
+        monkeypatch.undo()
+        return replace(solve(self, start=start), status=Status.stalled, certificate=None)
+
+    if after_a_stall:
+        monkeypatch.setattr(Solver, "solve", stall_once)
     problem = model(constraints=lambda x: [cp.sum(x) == 1, x <= 0])
     assert problem.solve(solver=SparseQP()) == np.inf
     total, caps = (constraint.dual_value for constraint in problem.constraints)
