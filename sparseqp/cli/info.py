@@ -39,7 +39,7 @@ def _facts(problem: Problem) -> dict[str, Any]:
     description = describe(problem)
     return {
         "name": problem.name,
-        "sense": "maximise" if problem.objective_sign < 0 else "minimise",
+        "sense": report.sense(problem),
         "variables": problem.q.size,
         "variable_kinds": _kinds(problem.lb, problem.ub, "fixed"),
         "rows": problem.l.size,

@@ -13,7 +13,7 @@ from sparseqp.result import Result
 if TYPE_CHECKING:
     from sparseqp.solver import Conflict
 
-__all__ = ["as_json", "heading", "outcome", "sizes", "summary", "table"]
+__all__ = ["as_json", "heading", "outcome", "sense", "sizes", "summary", "table"]
 
 LABEL_WIDTH = 17  # the longest label and two spaces, so that tables printed one after another line up
 
@@ -24,6 +24,10 @@ def table(rows: dict[str, str]) -> str:
 
 def sizes(n: int, m: int) -> str:
     return f"{n:,} variable{'s' * (n != 1)}, {m:,} row{'s' * (m != 1)}"
+
+
+def sense(problem: Problem) -> str:
+    return "maximise" if problem.objective_sign < 0 else "minimise"
 
 
 def heading(problem: Problem) -> str:
@@ -51,7 +55,7 @@ def summary(problem: Problem, result: Result, conflict: Conflict | None) -> dict
     fields = ("objective", "primal_residual", "dual_residual", "duality_gap", "method", "backend")
     record = {
         "name": problem.name,
-        "sense": "maximise" if problem.objective_sign < 0 else "minimise",
+        "sense": sense(problem),
         "status": str(result.status),
         **{field: getattr(result, field) for field in (*fields, "iterations", "factorisations", "seconds")},
     }
