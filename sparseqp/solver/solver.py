@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sparseqp import inputs
-from sparseqp.arrays import Sides, Sparse, largest
+from sparseqp.arrays import Sides, largest, same_matrix
 from sparseqp.errors import InputError
 from sparseqp.linalg.backend import Backend
 from sparseqp.linalg.context import Context, carry_on
@@ -78,7 +78,7 @@ class Solver:
         if unknown := [name for name in changes if name not in UPDATABLE]:
             raise InputError(f"update takes {', '.join(UPDATABLE)}, not {unknown[0]!r}")
         old, new = self._problem, revised(self._problem, changes)
-        if not (_same(old.P, new.P) and _same(old.A, new.A)):
+        if not (same_matrix(old.P, new.P) and same_matrix(old.A, new.A)):
             matrices = matrices_of(new, self._context)
             if self._settings.check_convexity:  # the verdict stays with the matrices, so the solve will not repeat this
                 model = Reduction(model_of(new, matrices)).model
@@ -148,13 +148,6 @@ class Solver:
         elif result.status not in (Status.infeasible, Status.unbounded):
             self._guess = _guess_of(result)
         return result
-
-
-def _same(old: Sparse, new: Sparse) -> bool:
-    parts = ("indptr", "indices", "data")
-    return old is new or (
-        old.shape == new.shape and all(np.array_equal(*(getattr(M, p) for M in (old, new))) for p in parts)
-    )
 
 
 def _guess_of(result: Result) -> Guess:

@@ -103,3 +103,16 @@ def test_projection_proves_a_gap_too():
     problem = gallery.simplex_sparse(2000, 100)
     full, early = solve(problem), solve(problem, "projection", max_gap=5.0)
     assert early.status == "suboptimal" and 0 <= early.objective - full.objective <= early.duality_gap <= 5
+
+
+def test_the_long_primal_step_saves_iterations_on_boxes_and_lowers_both_measures():
+    counts = np.zeros(2)
+    for seed in range(4):
+        case = gallery.kostina(100, 0, 0, 95, seed=seed)
+        result, steps = traced(case.problem, "primal_dual", start=case.start)
+        slack = 1e-10 * abs(result.objective)
+        assert all(after.duality_gap <= before.duality_gap + slack for before, after in pairwise(steps))
+        assert all(after.objective <= before.objective + slack for before, after in pairwise(steps))
+        assert result.x == pytest.approx(case.x)
+        counts += result.iterations, solve(case.problem, "primal", start=case.start).iterations
+    assert counts[0] <= 0.56 * counts[1]

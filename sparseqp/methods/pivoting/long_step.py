@@ -1,4 +1,4 @@
-"""The long dual step (Kostina, "The long step rule in the bounded-variable dual simplex method")."""
+"""Steps that pass sign changes (Kostina, "The long step rule in the bounded-variable dual simplex method")."""
 
 from __future__ import annotations
 
@@ -9,7 +9,21 @@ from sparseqp.arrays import Indices, Vector
 WEAK_PIVOT = 1e-4  # a pivot this much smaller than one already passed is not worth the longer step
 
 
-def long_step(room: Vector, speeds: Vector, spans: Vector, slope: float, slack: float) -> tuple[float, int, Indices]:
+def long_primal_step(lengths: Vector, kinks: Vector, beta: float, curvature: float) -> float:
+    """The last of the lengths up to which both the gap and the objective fall, and at least the first.
+
+    At length t the gap is (1 - t) (beta - t curvature), and each length passed adds its kink to the slope.
+    The objective's slope is t curvature - beta.
+    """
+    order = np.argsort(lengths)
+    ends = lengths[order[1:]]
+    falling = (np.cumsum(kinks[order[:-1]]) < beta + (1 - 2 * ends) * curvature) & (ends * curvature < beta)
+    return float(lengths[order[np.count_nonzero(np.logical_and.accumulate(falling))]])
+
+
+def long_dual_step(
+    room: Vector, speeds: Vector, spans: Vector, slope: float, slack: float
+) -> tuple[float, int, Indices]:
     """Where a concave, piecewise linear dual objective peaks.
 
     Multiplier i reaches zero at room / speed, and passing that lowers the slope by speed * span. Returns the length,

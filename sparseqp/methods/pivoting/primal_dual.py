@@ -6,19 +6,22 @@ one that its multiplier points at, and the distances, weighted by the multiplier
 
 The paper assumes finite limits. Here a multiplier that points at an infinite one heads for a temporary target, which
 recedes whenever it is reached. Until no such multiplier is left, beta is infinite.
+
+The paper's step ends where the first multiplier changes sign. Here it passes such changes for as long as beta and the
+objective go on falling, as the paper's own dual step does, and those constraints turn round to their other limits.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from sparseqp.arrays import Sides, Vector, clip, dot, largest
+from sparseqp.arrays import Indices, Sides, Vector, clip, dot, largest
 from sparseqp.linalg.bordered import Bordered, Singular
 from sparseqp.linalg.matrices import kkt_matrix
 from sparseqp.methods import proofs
 from sparseqp.methods.pivoting.cycling import CycleWatch
 from sparseqp.methods.pivoting.elastic import Elastic, violations
-from sparseqp.methods.pivoting.long_step import long_step
+from sparseqp.methods.pivoting.long_step import long_dual_step, long_primal_step
 from sparseqp.methods.pivoting.working import SparseWorking
 from sparseqp.methods.progress import Halt
 from sparseqp.methods.run import Run
@@ -30,6 +33,7 @@ PIVOT = 1e-8  # an entry of h below this share of the largest is zero
 FLAT = 1e-14  # curvature per squared length, on an equilibrated P
 FIRST_REACH, REACH_GROWTH, LAST_REACH = 10.0, 30.0, 1e15  # how far temporary targets lie, in units of the point's size
 PRICE = 1e4  # the paper's M, in units of the gradient's size
+MOST_TURNS = 8  # for each constraint; without a limit they can zigzag, and with one the method stays finite
 ATTEMPTS = 6  # fresh starts, from the point reached, after a factor turns singular
 
 
@@ -46,7 +50,7 @@ class PrimalDual:
         self._evaluate()
         on_bound = (self.values == model.upper).astype(np.int8) - (self.values == model.lower)
         self.sides: Sides = (np.where(self.force != 0, np.sign(self.force), on_bound) * held).astype(np.int8)
-        self.targets = self.values.copy()
+        self.targets, self._turns = self.values.copy(), np.zeros(held.size, dtype=np.int8)
         self._aim(np.flatnonzero(self.sides))
         self.ray: Vector | None = None
 
@@ -55,12 +59,12 @@ class PrimalDual:
         self.values, self._Px = model.values(self.x), model.operators.P @ self.x
         self.force = np.concatenate([-(self._Px + model.q + model.operators.At @ self.y), self.y])
 
-    def _aim(self, at: np.ndarray | int) -> None:
+    def _aim(self, at: Indices | int) -> None:
         """Send these constraints towards the limits on their sides."""
         limits = np.where(self.sides[at] > 0, self.model.upper[at], self.model.lower[at])
         self.targets[at] = np.where(np.isfinite(limits), limits, self.values[at] + self.sides[at] * self._reach)
 
-    def _unlimited(self) -> np.ndarray:
+    def _unlimited(self) -> Indices:
         """The held constraints whose multipliers point at an infinite limit."""
         limits = np.where(self.sides > 0, self.model.upper, self.model.lower)
         return np.flatnonzero((self.sides * self.force > NOISE * largest(self.force, self.model.q)) & np.isinf(limits))
@@ -70,8 +74,8 @@ class PrimalDual:
         while not self._watch.hopeless:
             direction, change = self._direction()
             rates = self.model.values(direction)
-            length, blocker = self._step_length(rates, change)
             estimate = dot(self.force * self.working.held, self.targets - self.values)  # (11)
+            length, blocker, passed = self._step_length(rates, change, estimate)
             beta = np.inf if self._phase or self._unlimited().size else max(estimate, 0.0)
             before, sides, aim = self.point(), self.sides.copy(), self.values + rates
             objective = np.nan if self._phase else dot(self.x, 0.5 * self._Px + self.model.q)
@@ -81,6 +85,9 @@ class PrimalDual:
                 return
             self.x, self.y = self.x + length * direction, self.y + length * change[self.model.n :]
             self._evaluate()
+            self.sides[passed] *= -1
+            self._turns[passed] += 1
+            self._aim(passed)
             event = "full step" if blocker is None else self._change_basis(blocker, aim, change)
             self.run.report(before, self._phase + event, objective, (0.0, 0.0, beta), sides, length, direction)
             if blocker is None and not self._recede(direction):
@@ -94,8 +101,8 @@ class PrimalDual:
         solution, product = self.working.factor.solve(np.concatenate([self.force[:n], wanted[n:]]) - direct)
         return wanted[:n] + solution[:n], np.concatenate([-(direct + product)[:n], solution[n:]])
 
-    def _step_length(self, rates: Vector, change: Vector) -> tuple[float, int | None]:
-        """The least of 1 and the four lengths (ii) to (v), with the constraint that sets it."""
+    def _step_length(self, rates: Vector, change: Vector, estimate: float) -> tuple[float, int | None, Indices]:
+        """One of the lengths (i) to (v), the constraint that sets it, and the multipliers that change sign before."""
         model, held, aim = self.model, self.working.held, self.values + rates
         pointing = np.where(self.sides != 0, self.sides, -np.sign(change))
         overshoot = np.where(held, -pointing * (self.force + change), np.maximum(aim - model.upper, model.lower - aim))
@@ -104,12 +111,19 @@ class PrimalDual:
         speeds = np.abs(np.where(held[at], change[at], rates[at]))
         at, speeds = at[speeds > NOISE * scales[at]], speeds[speeds > NOISE * scales[at]]
         if not at.size:
-            return 1.0, None
+            return 1.0, None, at
         lengths = np.maximum(1 - overshoot[at] / speeds, 0.0)
-        tied = lengths <= (lengths + 0.1 * NOISE * scales[at] / speeds).min()
+        opposite = np.where(pointing[at] > 0, model.lower[at], model.upper[at])
+        turns = held[at] & (self.sides[at] != 0) & (self._turns[at] < MOST_TURNS)
+        passes = turns & (lengths < lengths[~turns].min(initial=np.inf))
+        if passes.any():  # such a step ends in case 4 or 5: the other cases rest on kappa, which the turns move
+            kinks = speeds * np.abs(opposite - self.targets[at])
+            passes &= lengths < long_primal_step(lengths[passes], kinks[passes], estimate, -dot(change * held, rates))
+        tied = ~passes & (lengths <= (lengths + 0.1 * NOISE * scales[at] / speeds)[~passes].min())
+        tied &= turns | ~passes.any()
         fitness = tied * (self._random.random(at.size) if self._watch.repeats else overshoot[at] / scales[at])
         best = int(fitness.argmax())
-        return float(lengths[best]), int(at[best])
+        return float(lengths[best]), int(at[best]), at[passes]
 
     def _change_basis(self, blocker: int, aim: Vector, change: Vector) -> str:
         n, held, basic = self.model.n, self.working.held, self.basis.members
@@ -151,7 +165,7 @@ class PrimalDual:
             raise Singular
         spans = np.abs(np.where(rates[at] > 0, model.upper[at], model.lower[at]) - self.targets[at])
         room = self.sides[at] * self.force[at]
-        length, leaving, passed = long_step(
+        length, leaving, passed = long_dual_step(
             room, np.abs(rates[at]), spans, violation, 0.1 * NOISE * largest(self.force)
         )
         self.sides[at[passed]] = np.sign(rates[at[passed]])
