@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import sparseqp
@@ -71,7 +72,10 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--problems", type=int, default=200, help="how many (default: 200)")
     parser.add_argument("--workers", type=int, default=2, help="how many to compare with one (default: 2)")
+    parser.add_argument("--repeats", type=int, default=5, help="how many pairs of runs (default: 5)")
     args = parser.parse_args(arguments)
+    if args.repeats < 1:
+        parser.error("--repeats must be at least 1")
     if args.problems < FEWER:
         parser.error(f"--problems must be at least {FEWER}")
     with TemporaryDirectory() as folder:
@@ -79,8 +83,10 @@ def main(arguments: list[str] | None = None) -> None:
             paths = elsewhere.submit(write_problems, Path(folder), args.problems).result()
         print(f"{'problems':>8} {'workers':>8} {'seconds':>8} {'parent MB':>10} {'worker MB':>10}")
         few = measure(paths[: len(paths) // FEWER], args.workers)
-        one, several = measure(paths, 1), measure(paths, args.workers)
-    print(f"Speed-up of {args.workers} workers on {cores()} cores: {one.seconds / several.seconds:.2f}")
+        pairs = [(measure(paths, 1), measure(paths, args.workers)) for _ in range(args.repeats)]
+    ratios, several = sorted(one.seconds / many.seconds for one, many in pairs), pairs[-1][1]
+    spread = f"median of {len(ratios)}, from {ratios[0]:.2f} to {ratios[-1]:.2f}"
+    print(f"Speed-up of {args.workers} workers on {cores()} cores: {median(ratios):.2f} ({spread})")
     print(
         f"Peak memory with {FEWER} times the problems: "
         f"parent {several.parent_megabytes - few.parent_megabytes:+.1f} MB, "

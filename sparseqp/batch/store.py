@@ -22,7 +22,7 @@ from typing import Any
 import sparseqp
 from sparseqp.errors import InputError, SparseQPError
 from sparseqp.io import write_result
-from sparseqp.io.atomic import atomic_write
+from sparseqp.io.atomic import DRAFTS, atomic_write
 from sparseqp.result import Result
 from sparseqp.settings import Settings
 
@@ -81,6 +81,7 @@ class Store:
         self._recipe = {"version": sparseqp.__version__, **{name: getattr(complete, name) for name in names}}
         self._records.mkdir(parents=True, exist_ok=True)
         self._origin = os.path.realpath(folder)
+        self._keys: dict[Path, str] = {}
         self._sweep()
 
     def row(self, path: Path) -> Row:
@@ -120,6 +121,11 @@ class Store:
         return whole and Fingerprint(**record["input"]).matches(path)
 
     def _key(self, path: Path) -> str:
+        if path not in self._keys:
+            self._keys[path] = self._new_key(path)
+        return self._keys[path]
+
+    def _new_key(self, path: Path) -> str:
         """The input's name and a tag for where it is, whatever else is in the run.
 
         The place is taken relative to this folder, so that inputs and results can be moved together.
@@ -140,7 +146,7 @@ class Store:
     def _sweep(self) -> None:
         """Remove the drafts of atomic writes that a killed run left behind."""
         for folder in (self.folder, self._records):
-            for draft in folder.glob(f".{'[0-9a-f]' * 16}.tmp"):
+            for draft in folder.glob(DRAFTS):
                 with suppress(OSError):
                     if time.time() - draft.stat().st_mtime > ABANDONED_SECONDS:
                         draft.unlink()

@@ -12,6 +12,7 @@ from sparseqp.arrays import Vector
 from sparseqp.cli import exits, outputs, report
 from sparseqp.io import read
 from sparseqp.problem import Problem
+from sparseqp.solver import describe
 
 __all__ = ["add_arguments", "run"]
 
@@ -34,8 +35,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _facts(problem: Problem) -> dict[str, Any]:
-    from sparseqp.solver import describe  # here, so that --help need not load the solver
-
     description = describe(problem)
     return {
         "name": problem.name,

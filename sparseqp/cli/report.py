@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import json
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sparseqp.io.text import printable
 from sparseqp.problem import Problem
 from sparseqp.result import Result
-
-if TYPE_CHECKING:
-    from sparseqp.solver import Conflict
+from sparseqp.solver import Conflict
 
 __all__ = ["as_json", "heading", "outcome", "sense", "sizes", "summary", "table"]
 

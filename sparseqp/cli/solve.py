@@ -7,7 +7,6 @@ import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import sparseqp
 from sparseqp.cli import exits, outputs, report
@@ -16,9 +15,7 @@ from sparseqp.io import read
 from sparseqp.io.text import printable
 from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
-
-if TYPE_CHECKING:
-    from sparseqp.solver import Conflict
+from sparseqp.solver import Conflict
 
 __all__ = ["add_arguments", "add_reporting", "run", "solve_and_report"]
 

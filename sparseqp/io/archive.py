@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import os
@@ -23,6 +24,7 @@ from sparseqp.io.text import quoted
 __all__ = ["Archive", "load", "save"]
 
 VERSION = 1
+SMALL_BYTES = 2**22  # zipfile seeks back after each array, which on disk is much of the cost of so small a file
 _READERS = {"problem": "sparseqp.read", "result": "sparseqp.read_result"}
 # What zipfile, zlib, json and NumPy's header parser raise between them on damaged bytes.
 _DAMAGE = (
@@ -60,8 +62,13 @@ class Archive:
 
 def save(path: Path, kind: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     text = json.dumps({"format": f"sparseqp {kind}", "version": VERSION, **header})
+    arrays = {"header": np.frombuffer(text.encode("ascii"), np.uint8), **arrays}
     with atomic_write(path, "wb") as file:
-        np.savez(file, header=np.frombuffer(text.encode("ascii"), np.uint8), **arrays)
+        if sum(array.nbytes for array in arrays.values()) > SMALL_BYTES:
+            np.savez(file, **arrays)
+        else:
+            np.savez(packed := io.BytesIO(), **arrays)
+            file.write(packed.getbuffer())
 
 
 def load(path: Path, kind: str) -> Archive:

@@ -10,7 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, Literal
 
-__all__ = ["atomic_write"]
+__all__ = ["DRAFTS", "atomic_write"]
+
+_DRAFT_DIGITS = 16
+DRAFTS = f".{'[0-9a-f]' * _DRAFT_DIGITS}.tmp"  # matches what a killed write leaves behind
 
 
 @contextmanager
@@ -25,7 +28,7 @@ def atomic_write(path: str | os.PathLike[str], mode: Literal["w", "wb"] = "w") -
             yield file
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    draft = target.with_name(f".{secrets.token_hex(_DRAFT_DIGITS // 2)}.tmp")
     try:
         with open(draft, mode.replace("w", "x"), **options) as file:
             if target.exists():
