@@ -143,7 +143,7 @@ class Run:
         return replace(record, x=x, active_rows=rows, active_bounds=bounds, step=None if step is None else step.copy())
 
 
-Method: TypeAlias = Callable[[Model, Run, Guess | None], None]
+Method: TypeAlias = Callable[[Model, Run, Guess | None], object]
 """Returns when the run has accepted a point or a certificate, or when the method can do no more."""
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparseqp.methods import block, diagnose, sifting
+from sparseqp.methods import block, diagnose, screening, sifting
 from sparseqp.methods.finish import interior_then_block
 from sparseqp.methods.pivots import pivot
 from sparseqp.methods.run import Run, scaled
@@ -24,7 +24,7 @@ def is_small(model: Model) -> bool:
 
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
-    """Sifting where it suits; the first attempt; a diagnosis; another scaling; and `block`'s safeguard."""
+    """Sifting or screening; the first attempt; a diagnosis; another scaling; and `block`'s safeguard."""
     if structure(model) == "general" and sifting.suits(model):
         sifting.solve(model, run, start, scaled(_sifted_part))
         if run.goal.settled:
@@ -33,6 +33,11 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     scaling = Scaling(model)
     inner, inner_run = scaling.model, run.through(scaling)
     inner_run.hold(inner.origin() if start is None else (start := scaling.apply(start)).point)
+    if start is not None and screening.suits(inner, start) and inner.error(start.point) <= GOOD_START:
+        screening.solve(inner, inner_run, start, _first_attempt)
+        if run.goal.settled:
+            return
+        inner_run.hold(start.point)
     exact = _first_attempt(inner, inner_run, start)
     if run.goal.is_over() or (exact and run.goal.is_nearly_met()):
         return

@@ -1,0 +1,79 @@
+"""Re-solve without the rows that a good start leaves far from their limits.
+
+Fewer rows make every step cheaper, and often split the factor into small independent pieces. The answer stands only
+if it breaks none of the rows left out.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sparseqp.arrays import Mask, Vector, clip
+from sparseqp.linalg.matrices import uncoupled, with_values
+from sparseqp.methods.run import Method, Run
+from sparseqp.model import Guess, Model
+from sparseqp.presolve.transform import Restriction
+
+WORTH_IT, LEAST_SHARE = 3000, 0.15  # slack rows, and their share of all variables and rows, that repay a new ordering
+# The nearest slack rows must be kept. More are taken, so that one choice and its ordering serve many re-solves.
+NEEDED, TAKEN = 0.02, 0.2
+ROUNDS = 3
+SUB_TOLERANCE = 1e-9
+
+
+def _room(model: Model, x: Vector) -> Vector:
+    rows = model.operators.A @ x
+    return np.asarray(np.minimum(rows - model.l, model.u - rows))
+
+
+def _slack(model: Model, start: Guess) -> Mask:
+    sides = model.sides(start.point) if start.sides is None else start.sides
+    return (sides[model.n :] == 0) & (model.l < model.u)
+
+
+def suits(model: Model, start: Guess) -> bool:
+    least = max(WORTH_IT, LEAST_SHARE * (model.n + model.m))
+    return model.m >= least and np.count_nonzero(_slack(model, start)) >= least
+
+
+def _kept_rows(model: Model, start: Guess) -> Mask:
+    """The rows kept last time, if they still include all that are near a limit; otherwise a new choice."""
+    room = _room(model, start.point.x)
+    slack = _slack(model, start) & (room > 0)
+    needed, taken = np.quantile(room[slack], [NEEDED, TAKEN]) if slack.any() else (0.0, 0.0)
+    kept: Mask | None = model.matrices.notes.get("screen")
+    if kept is None or (~kept & (~slack | (room <= needed))).any():
+        kept = model.matrices.notes["screen"] = ~slack | (room <= taken)
+    return kept
+
+
+def _part(model: Model, rows: Mask) -> Restriction:
+    """The kept rows. A variable that is then coupled to nothing is set to its own minimiser."""
+
+    def alone() -> Mask:
+        return uncoupled(model.P) & (with_values(model.At, np.ones(model.A.nnz)) @ rows.astype(np.float64) == 0)
+
+    best = clip(-model.q / model.P.diagonal(), model.lb, model.ub)
+    settled = model.matrices.keep("alone", alone, rows) & np.isfinite(best)
+    part = Restriction(model, np.flatnonzero(~settled), np.flatnonzero(rows), np.where(settled, best, 0.0))
+    part.model.matrices.notes = model.matrices.notes
+    return part
+
+
+def solve(model: Model, run: Run, start: Guess, solve_part: Method) -> None:
+    """Returns unsettled if the rows left out keep turning out to matter, or a part cannot be solved."""
+    for _ in range(ROUNDS):
+        rows = _kept_rows(model, start)
+        part = _part(model, rows)
+        if not part.model.n:
+            run.accepts(part.restore(part.model.origin()))
+            return
+        inner = run.through(part).subproblem(part.model, SUB_TOLERANCE)
+        solve_part(part.model, inner, part.apply(start))
+        if inner.goal.best is None or not inner.goal.met:
+            return
+        point = part.restore(inner.goal.best[0])
+        if (rows | (_room(model, point.x) >= 0)).all():
+            run.accepts(point)
+            return
+        start = Guess(point, None)
