@@ -43,6 +43,11 @@ def same_matrix(a: Sparse, b: Sparse) -> bool:
     return a is b or (a.shape == b.shape and all(np.array_equal(getattr(a, part), getattr(b, part)) for part in parts))
 
 
+def compact(at: Indices) -> Indices | slice:
+    """Ascending indices as a slice where that means the same, since slicing copies nothing."""
+    return slice(at[0], at[-1] + 1) if at.size and at[-1] - at[0] + 1 == at.size else at
+
+
 def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
     """np.clip, without the argument handling that dominates its cost on short vectors."""
     clipped: Vector = np.maximum(values, lower)

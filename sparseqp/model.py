@@ -12,7 +12,7 @@ import numpy as np
 from sparseqp.arrays import Sides, Sparse, Vector, clip, dot, largest
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.matrices import is_dense, products, to_dense
+from sparseqp.linalg.matrices import is_dense, products, symmetric_product, to_dense
 from sparseqp.linalg.saddle import TINY_ORDER
 
 T = TypeVar("T")
@@ -30,6 +30,11 @@ class Point(NamedTuple):
     y: Vector
     z: Vector
 
+    @property
+    def force(self) -> Vector:
+        """All the multipliers, in the order of the constraints: bounds first, then rows."""
+        return np.concatenate([self.z, self.y])
+
 
 class Guess(NamedTuple):
     """A start. `sides` is its working set, bounds first and then rows, if it came with one."""
@@ -45,8 +50,10 @@ class Operators(NamedTuple):
 
     def kkt(self, w: Vector) -> Vector:
         """[P A'; A 0] times w = (x, y)."""
-        x = w[: self.A.shape[1]]
-        return np.concatenate([self.P @ x + self.At @ w[x.size :], self.A @ x])
+        n, image = self.A.shape[1], np.empty(w.size)
+        np.add(self.P @ w[:n], self.At @ w[n:], out=image[:n])
+        image[n:] = self.A @ w[:n]
+        return image
 
 
 class Matrices:
@@ -65,7 +72,8 @@ class Matrices:
     @cached_property
     def operators(self) -> Operators:
         """For taking products. Tiny matrices are dense here too, as SciPy's overhead would be most of the cost."""
-        return Operators(self.P.toarray() if self._is_tiny else self.dense_P or self.P, *self.row_operators)
+        P = self.P.toarray() if self._is_tiny else self.dense_P or symmetric_product(self.P)
+        return Operators(P, *self.row_operators)
 
     @cached_property
     def row_operators(self) -> tuple[Any, Any]:
@@ -160,17 +168,22 @@ class Model:
 
     def error(self, point: Point) -> float:
         """The point's relative error in feasibility, complementarity and stationarity, on an equilibrated model."""
-        values, force, Px = self.values(point.x), np.concatenate([point.z, point.y]), self.P @ point.x
+        values, force, Px = self.values(point.x), point.force, self.operators.P @ point.x
         primal = largest(values - clip(values + force, self.lower, self.upper)) / (1 + largest(values))
-        return max(primal, largest(Px + self.q + self.At @ point.y + point.z) / (1 + largest(Px, self.q, force)))
+        dual = largest(Px + self.q + self.operators.At @ point.y + point.z) / (1 + largest(Px, self.q, force))
+        return max(primal, dual)
 
     def origin(self) -> Point:
         """The point within the bounds that is nearest zero, without multipliers."""
         return Point(np.clip(0.0, self.lb, self.ub), np.zeros(self.m), np.zeros(self.n))
 
+    def cold_start(self) -> Guess:
+        """The origin, with an empty working set."""
+        return Guess(self.origin(), np.zeros(self.n + self.m, dtype=np.int8))
+
     def sides(self, point: Point, near_solution: bool = True) -> Sides:
         """The limits that a point has reached. Near a solution, also those whose multipliers outweigh the distance."""
-        values, force = self.values(point.x), np.concatenate([point.z, point.y])
+        values, force = self.values(point.x), point.force
         above, below, n, scale = values - self.lower, self.upper - values, self.n, largest(values)
         reach = np.zeros(1)
         if near_solution:  # multipliers and distances are each measured against the largest of their kind

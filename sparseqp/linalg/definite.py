@@ -67,7 +67,7 @@ class Definite:
             values = self._upper.data.copy()
             values[self._ldl.diagonal_at] += shift
             return self._ldl.solve if self._ldl.factorise(values) and self._ldl.positive_pivots() == order else None
-        self._context.factorisations += 1
+        self._context.count()
         if self.form == "banded":
             band = band_of(self.matrix, self.width)
             band[:, 0] += shift

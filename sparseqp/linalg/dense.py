@@ -104,7 +104,7 @@ class DenseSymmetric:
     def regularised_cholesky(self, shift: Vector, context: Context) -> Cholesky:
         """The factor for the first of shift, 100 shift, ... that makes the matrix definite."""
         for _ in range(MAX_SHIFTS):
-            context.factorisations += 1
+            context.count()
             if (factor := self.cholesky(shift)) is not None:
                 return factor
             shift = 100 * shift
@@ -145,15 +145,14 @@ class DenseAssembly:
 
     def cholesky(self, weights: Vector, shift: Vector | None = None) -> Cholesky | None:
         device, shape = self.device, (self.order, self.order)
-        if self.assembly is None:
-            values = device.xp.zeros(shape)
-        else:
-            values = (self.assembly @ device.upload(weights[: self.short])).reshape(shape)
-        if self.base is not None:
-            values += self.base
+        terms = []
+        if self.assembly is not None:
+            terms.append((self.assembly @ device.upload(weights[: self.short])).reshape(shape))
         if self.long is not None:
-            weighted = self.long * device.upload(np.sqrt(weights[self.short :]))[:, None]
-            values += device.gram(weighted)
+            terms.append(device.gram(self.long * device.upload(np.sqrt(weights[self.short :]))[:, None]))
+        values = terms.pop() if terms else device.xp.zeros(shape)
+        for term in terms if self.base is None else (*terms, self.base):
+            values += term
         return _factorise(device, values, shift)
 
 

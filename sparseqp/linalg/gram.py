@@ -90,7 +90,7 @@ def _assembly(C: Sparse, columns: Indices, size: int, first: int, second: int) -
 
 class DenseGram:
     def __init__(self, B: Sparse, C: Sparse, context: Context) -> None:
-        order, self._context = C.shape[0], context
+        order, self._context, self._cost = C.shape[0], context, dense_cost(B, C)
         is_long = lengths(C) > LONG_COLUMN_SHARE * order
         long = np.flatnonzero(is_long)
         memory.require(8.0 * order * (3 * order + 2 * long.size), "A dense Schur complement")
@@ -99,14 +99,14 @@ class DenseGram:
         self._dense = DenseAssembly(context.backend.device(order), to_dense(B), assembly, C[:, long].T.toarray())
 
     def inverse(self, weights: Vector, shift: Vector) -> Operator | None:
-        self._context.factorisations += 1
+        self._context.count(self._cost)
         factor = self._dense.cholesky(weights[self._columns], shift)
         return None if factor is None else factor.solve
 
 
 class BandGram:
     def __init__(self, B: Sparse, C: Sparse, context: Context) -> None:
-        width, self._context = band_width(B, C), context
+        width, self._context, self._cost = band_width(B, C), context, band_cost(B, C)
         self._base = band_of(B, width) if B.nnz else None
         tiles = Tiles(C, width) if C.nnz and width >= TILED_WIDTH else None
         if tiles is not None and TILE_ADVANTAGE * tiles.entries <= pair_count(lengths(C)):
@@ -116,7 +116,7 @@ class BandGram:
             self._band = lambda weights: (assembly @ weights[columns]).reshape(-1, width + 1)
 
     def inverse(self, weights: Vector, shift: Vector) -> Operator | None:
-        self._context.factorisations += 1
+        self._context.count(self._cost)
         band = self._band(weights)
         if self._base is not None:
             band += self._base
@@ -132,7 +132,7 @@ class SparseGram:
         columns, rows = np.divmod(assembly.indices, order)
         entries = np.concatenate([rows, B.indices]), np.concatenate([columns, owners(B)])
         self._base = upper_triangle(order, *entries, np.concatenate([np.zeros(rows.size), B.data]))
-        places = np.searchsorted(owners(self._base).astype(np.int64) * order + self._base.indices, assembly.indices)
+        places = with_values(self._base, np.arange(self._base.nnz))[rows, columns] if rows.size else rows
         self._assembly = sp.csc_array((assembly.data, places, assembly.indptr), shape=(self._base.nnz, C.shape[1]))
         self._ldl = SparseLDL(self._base, context)
 

@@ -20,6 +20,7 @@ SMALL_ORDER = 800  # even a full factor of this order takes qdldl little longer 
 SUPERNODAL_FLOPS_PER_COLUMN = 3000
 # Minimum degree's time grows with the sum of the squared degrees. Past this sum for each entry, long rows go last.
 ORDERING_WORK_PER_ENTRY = 150
+FLOP_COST = 1.5e-10  # seconds, for the supernodal code
 BYTES_PER_ENTRY = 20  # value, index and workspace
 KEPT_ANALYSES = 3  # the convexity check, the method and the last face
 
@@ -90,7 +91,6 @@ class SparseLDL:
 
     def factorise(self, values: Vector) -> bool:
         """False if a pivot vanished."""
-        self._context.factorisations += 1
         self._supernodal, symbolic = None, self.analysis.supernodal
         if not self._checked:
             if symbolic is not None:
@@ -99,6 +99,7 @@ class SparseLDL:
             entries = self.analysis.entries
             memory.require(BYTES_PER_ENTRY * entries, f"A sparse factor of {entries:.2g} entries")
             self._checked = True
+        self._context.count(0.0 if symbolic is None else FLOP_COST * symbolic.flops)
         if symbolic is not None:
             self._supernodal = symbolic.factorise(values, self._context.poll)
         return self._supernodal is not None or self._factorise_simplicial(values)

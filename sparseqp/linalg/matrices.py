@@ -92,6 +92,20 @@ class DenseProduct:
         return np.asarray(blas.dgemv(1.0, self._array, vector, trans=self._transposed))
 
 
+class DiagonalProduct:
+    def __init__(self, diagonal: Vector) -> None:
+        self._diagonal = diagonal
+
+    def __matmul__(self, vector: Vector) -> Vector:
+        return self._diagonal * vector
+
+
+def symmetric_product(P: Sparse) -> Any:
+    """What to multiply by for a sparse P."""
+    diagonal = P.diagonal()
+    return DiagonalProduct(diagonal) if np.count_nonzero(diagonal) == P.nnz else P
+
+
 def products(A: Sparse, At: Sparse) -> tuple[Any, Any]:
     """What to multiply by for A and for its transpose: dense arrays, if A is mostly full."""
     if 2 * A.nnz <= A.shape[0] * A.shape[1]:

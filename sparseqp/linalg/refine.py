@@ -24,14 +24,22 @@ class Refined(NamedTuple):
 
 
 def refinements(
-    matrix: Operator, inverse: Operator, rhs: Vector, start: Vector, scale: Callable[[Vector], Vector]
+    matrix: Operator,
+    inverse: Operator,
+    rhs: Vector,
+    start: Vector,
+    scale: Callable[[Vector], Vector],
+    unchecked: int = 0,
+    cycle: int = CYCLE_LENGTH,
 ) -> Iterator[Refined]:
     """Ever better solutions of matrix(x) = rhs, from the inverse of a nearby matrix, until they stop improving.
 
     A regularised inverse makes each plain step a proximal step, which finds the solution nearest the start when
-    the matrix is singular. Where those converge slowly, a Krylov cycle takes over. The error is the largest true
-    residual over `scale(solution)`.
+    the matrix is singular. Where those converge slowly, a Krylov cycle of up to `cycle` steps takes over. The error is the largest true
+    residual over `scale(solution)`. The first `unchecked` steps are neither measured nor shown.
     """
+    for _ in range(unchecked):
+        start = start + inverse(rhs - matrix(start))
     solution, residual, error = start, rhs - matrix(start), np.inf
     while True:
         correction = inverse(residual)
@@ -41,7 +49,7 @@ def refinements(
         residual, weights, before = rhs - matrix(solution), 1 / scale(solution), error
         error = largest(weights * residual)
         if error > max(GOOD_RATE * before, NOISE):
-            candidate = solution + _krylov_cycle(matrix, inverse, residual, weights)
+            candidate = solution + _krylov_cycle(matrix, inverse, residual, weights, cycle)
             left = rhs - matrix(candidate)
             if largest(weights * left) < 0.5 * error:
                 solution, residual, error = candidate, left, largest(weights * left)
@@ -50,12 +58,12 @@ def refinements(
             return
 
 
-def _krylov_cycle(matrix: Operator, inverse: Operator, residual: Vector, weights: Vector) -> Vector:
+def _krylov_cycle(matrix: Operator, inverse: Operator, residual: Vector, weights: Vector, most: int) -> Vector:
     """The correction found by generalised conjugate residuals, which allow an inexact inverse."""
     correction, left = np.zeros(residual.size), weights * residual
     sizes = [norm(left)]
     basis: list[tuple[Vector, Vector]] = []
-    while len(basis) < CYCLE_LENGTH and sizes[-1] > max(1e-6 * sizes[0], NOISE):
+    while len(basis) < most and sizes[-1] > max(1e-6 * sizes[0], NOISE):
         direction = inverse(left / weights)
         image = weights * matrix(direction)
         for earlier, earlier_image in basis:

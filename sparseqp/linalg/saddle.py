@@ -16,11 +16,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from sparseqp.arrays import Sparse, Vector
+from sparseqp.arrays import Sparse, Vector, compact
 from sparseqp.linalg import gram
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.definite import Operator
-from sparseqp.linalg.ldl import SparseLDL
+from sparseqp.linalg.ldl import FLOP_COST, SparseLDL
 from sparseqp.linalg.matrices import (
     DENSE_LIMIT,
     diagonal_matrix,
@@ -32,11 +32,12 @@ from sparseqp.linalg.matrices import (
     submatrix,
     uncoupled,
     upper_triangle,
+    with_values,
 )
 
 HUGE = 1e60  # its reciprocal vanishes beside any scaled entry, and its square does not overflow
 TINY_ORDER = 110  # up to here a pivoted dense factor is both the fastest and the most accurate
-SPARSE_ENTRY_COST, SPARSE_FLOP_COST = 3e-8, 1.5e-10  # of factorising the whole system, in the units of `gram`
+SPARSE_ENTRY_COST = 3e-8  # of factorising the whole system, in the units of `gram`
 CLEAR_WIN = 4  # a condensed form within this factor of the least that the whole could cost is taken unexamined
 ACCURACY_PREMIUM = 1.5  # the whole system loses fewer digits, so it may cost this much more
 # Pivoting can fill the factor as far as that of the matrix's square, so both must be modest.
@@ -61,7 +62,7 @@ class Tiny:
         self._matrix[:n, n:] = self._matrix[n:, :n].T
 
     def inverse(self, h: Vector, d: Vector) -> Operator | None:
-        self._context.factorisations += 1
+        self._context.count()
         matrix = self._matrix.copy(order="F")
         matrix.ravel(order="K")[:: matrix.shape[0] + 1] += np.concatenate([h, -d])
         factor, pivots, failed = lapack.dgetrf(matrix, overwrite_a=True)
@@ -92,7 +93,7 @@ class Pivoted:
     def inverse(self, h: Vector, d: Vector) -> Operator | None:
         from scipy.sparse.linalg import splu
 
-        self._context.factorisations += 1
+        self._context.count()
         diagonal = np.concatenate([h, -d])
         kept = np.flatnonzero(np.abs(diagonal) < HUGE)
         scale = np.maximum(np.abs(diagonal[kept]), 1.0) ** -0.5
@@ -126,8 +127,12 @@ class InRows:
             return None
 
         def solve(rhs: Vector) -> Vector:
-            y = reduced(self._A @ (weights * rhs[:n]) - rhs[n:])
-            return np.concatenate([weights * (rhs[:n] - self._At @ y), y])
+            solution = np.empty(rhs.size)
+            x = np.multiply(weights, rhs[:n], out=solution[:n])
+            solution[n:] = y = reduced(self._A @ x - rhs[n:])
+            np.subtract(rhs[:n], self._At @ y, out=x)
+            x *= weights
+            return solution
 
         return solve
 
@@ -138,28 +143,28 @@ class InVariables:
     gram: gram.Gram
 
     def __init__(self, P: Sparse, A: Sparse) -> None:
-        is_slack = uncoupled(P) & (lengths(A) == 1)
-        self._slack, self._kept = np.flatnonzero(is_slack), np.flatnonzero(~is_slack)
-        at = A.indptr[self._slack]
-        self._row, self._entry, self._diagonal = A.indices[at], A.data[at], P.diagonal()[self._slack]
-        by_row = submatrix(A, np.arange(A.shape[0]), self._kept).tocsr()
-        self.B, self.C = submatrix(P, self._kept, self._kept), by_row.T
+        is_slack, rows = uncoupled(P) & (lengths(A) == 1), np.arange(A.shape[0])
+        slack, kept = np.flatnonzero(is_slack), np.flatnonzero(~is_slack)
+        self._slack, self._kept, self._diagonal = compact(slack), compact(kept), P.diagonal()[slack]
+        self._S, by_row = submatrix(A, rows, slack), submatrix(A, rows, kept).tocsr()
+        self._squares = with_values(self._S, self._S.data**2)
+        self.B, self.C = submatrix(P, kept, kept), by_row.T
         self._A, self._At = products(by_row, self.C)
 
     def inverse(self, h: Vector, d: Vector) -> Operator | None:
-        slack, kept, row, entry, n = self._slack, self._kept, self._row, self._entry, h.size
+        slack, kept, S, n = self._slack, self._kept, self._S, h.size
         give = 1 / (self._diagonal + h[slack])
-        weights = 1 / (d + np.bincount(row, entry**2 * give, d.size))
+        weights = 1 / (d + self._squares @ give)
         reduced = self.gram.inverse(weights, h[kept])
         if reduced is None:
             return None
 
         def solve(rhs: Vector) -> Vector:
             solution = np.empty(rhs.size)
-            g = rhs[n:] - np.bincount(row, entry * give * rhs[slack], d.size)
+            g = rhs[n:] - S @ (give * rhs[slack]) if give.size else rhs[n:]
             solution[kept] = x = reduced(rhs[kept] + self._At @ (weights * g))
-            solution[n:] = y = weights * (self._A @ x - g)
-            solution[slack] = give * (rhs[slack] - entry * y[row])
+            y = np.multiply(weights, self._A @ x - g, out=solution[n:])
+            solution[slack] = give * (rhs[slack] - S.data * y.take(S.indices))
             return solution
 
         return solve
@@ -185,7 +190,7 @@ def cheapest_form(P: Sparse, A: Sparse, context: Context, condense: bool = True)
     cost, _, form, kind = min(offers, key=lambda offer: offer[:2])
     if cost > CLEAR_WIN * SPARSE_ENTRY_COST * entries:
         whole = Whole(P, A, context)
-        if SPARSE_ENTRY_COST * entries + SPARSE_FLOP_COST * whole.ldl.analysis.flops < ACCURACY_PREMIUM * cost:
+        if SPARSE_ENTRY_COST * entries + FLOP_COST * whole.ldl.analysis.flops < ACCURACY_PREMIUM * cost:
             return whole
     form.gram = gram.Propped(kind(form.B, form.C, context), form.B, form.C)
     return form

@@ -18,6 +18,8 @@ T = TypeVar("T")
 # Nested dissection takes about as long as this many flops of factorisation for each stored entry, and is tried
 # once a few factorisations would repay that.
 DISSECTION_FLOPS_PER_ENTRY = 1e4
+# On such a factor, thin fronts are merged up to this width, for at most this many rows of zeros each.
+MERGING = 128, 8
 LONG_FLOPS = 1e10  # a factorisation of about a second or more runs aside, so that it can be interrupted
 POLL_SECONDS = 0.05
 MAX_THREADS = 8  # the elimination tree of a typical KKT matrix keeps no more busy
@@ -59,7 +61,8 @@ class Supernodal:
         self._from_upper = numbered.data.astype(np.intp)
         self._lower = sp.csc_matrix((np.ones(upper.nnz), numbered.indices, numbered.indptr), shape=upper.shape)
         self._upper, self._diagonal_at = with_values(upper, np.zeros(0)), upper.indptr[1:] - 1
-        self._symbolic = self._order(ordering="amd", amd_dense_alpha=long_degree / upper.shape[0] ** 0.5)
+        self._by_degree = {"ordering": "amd", "amd_dense_alpha": long_degree / upper.shape[0] ** 0.5}
+        self._symbolic = self._order(**self._by_degree)
         self.flops, self._dissected = _flops(self._symbolic), False
 
     @classmethod
@@ -82,9 +85,10 @@ class Supernodal:
     def improve(self) -> None:
         """Try nested dissection where the factor is costly, and keep the better ordering."""
         if not self._dissected and self.flops > DISSECTION_FLOPS_PER_ENTRY * self._lower.nnz:
-            other, self._dissected = self._order(ordering="metis"), True
-            if (flops := _flops(other)) < self.flops:
-                self._symbolic, self.flops = other, flops
+            other, self._dissected = self._order(ordering="metis", relax=MERGING), True
+            if _flops(other) >= self.flops:
+                other = self._order(**self._by_degree, relax=MERGING)
+            self._symbolic, self.flops = other, _flops(other)
 
     def _centring(self, values: Vector) -> Vector:
         """The scaling that centres each pivot's possible range on one.

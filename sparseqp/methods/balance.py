@@ -23,7 +23,7 @@ def balanced(judge: Judge, point: Point, measures: Measures) -> tuple[Point, Mea
         return point, measures
     if measures.relative > ROUNDING_LEVEL:
         return point, measures
-    data, n, force = judge.data, point.x.size, np.concatenate([point.z, point.y])
+    data, n, force = judge.data, point.x.size, point.force
     limits = np.where(force > 0, np.concatenate([data.ub, data.u]), np.concatenate([data.lb, data.l]))
     limits[(force == 0) | np.isinf(limits)] = 0.0
     gap, change = measures.signed_gap, 0.0

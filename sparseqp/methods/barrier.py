@@ -19,6 +19,7 @@ STIFFENING, FLOOR_DECAY = 30.0, 0.5
 HARMLESS, FASTEST_FALL = 1e-2, 30.0  # the hindrance that it aims for, and its largest fall in one iteration
 INEXACT = 1e-2  # a step may leave this share of the residual that it is to remove
 UNSOUND = 10.0  # one that leaves this many times more is refused
+STEP_COST, UNKNOWN_COST, ENTRY_COST = 3e-4, 5e-8, 2e-9  # seconds, for a refined step
 
 
 class Variables(NamedTuple):
@@ -37,7 +38,7 @@ class Residuals(NamedTuple):
 
 
 class BarrierSystem:
-    """Eliminating the slacks and d(force) = weights * (G dv + shift) leaves the model's regularised KKT system."""
+    """Eliminating the slacks and d(force) = weights * (G dv - shift) leaves the model's regularised KKT system."""
 
     def __init__(self, model: Model, limits: Inequalities) -> None:
         self._model, self._limits = model, limits
@@ -80,7 +81,15 @@ class BarrierSystem:
         return self._regularisation < 1
 
     def factorise_at(self, now: Variables) -> None:
-        self._factorise(now.force / (now.slack + self._regularisation / self._balance * now.force))
+        self._compliance = now.slack / now.force
+        self._factorise(1 / (self._compliance + self._regularisation / self._balance))
+
+    @property
+    def dearness(self) -> float:
+        """The cost of the last factorisation over that of a step."""
+        model = self._model
+        step = STEP_COST + UNKNOWN_COST * (model.n + model.m) + ENTRY_COST * (model.P.nnz + 2 * model.A.nnz)
+        return model.context.last_cost / step
 
     def _factorise(self, weights: Vector) -> None:
         n, total = self._model.n, self._limits.scatter(weights, signed=False)
@@ -93,42 +102,41 @@ class BarrierSystem:
         """dx, dy, G dv, and whether they are sound."""
         assert self._newton is not None
         n, rows, push = self._model.n, self._limits.equal_rows, self._limits.scatter(self._weights * shift)
-        rhs = np.negative(push)
-        rhs[:n] -= dual
-        rhs[n:] *= self._give
+        rhs = np.empty(push.size)
+        np.subtract(push[:n], dual, out=rhs[:n])
+        np.multiply(push[n:], self._give, out=rhs[n:])
         rhs[n:][rows] = -equal
         step, error = (
             self._newton.solve(rhs, self._wanted or share_of(rhs, 1e-7)) if refine else (self._newton.rough(rhs), 0)
         )
         dy = step[n:][rows].copy()
-        step[n:] = self._give * (step[n:] - push[n:])  # equals A dx, but keeps the multipliers' digits
+        step[n:] = self._give * (step[n:] + push[n:])  # equals A dx, but keeps the multipliers' digits
         return step[:n], dy, self._limits.gather(step), error <= UNSOUND
 
     def least_squares(self, weights: Vector, b: Vector) -> tuple[Vector, Vector, Vector]:
         """x, y and G v that minimise the objective plus the weighted squares of G v - h, on the equalities."""
         while True:
             self._factorise(weights)
-            x, y, values, sound = self._solve(self._model.q, -b, -self._limits.limits, refine=True)
+            x, y, values, sound = self._solve(self._model.q, -b, self._limits.limits, refine=True)
             if sound:
                 return x, y, values
             if not self.stiffen():
                 return np.zeros(x.size), np.zeros(y.size), np.zeros(values.size)
 
-    def _step(self, now: Variables, residuals: Residuals, products: Vector, refine: bool) -> tuple[Variables, bool]:
-        shift = residuals.inequalities - products / now.force
+    def _step(self, residuals: Residuals, fall: Vector, refine: bool) -> tuple[Variables, bool]:
+        shift = fall - residuals.inequalities
         dx, dy, dforce, sound = self._solve(residuals.dual, residuals.equalities, shift, refine)
-        dforce += shift
+        dforce -= shift
         dforce *= self._weights
-        dslack = now.slack * dforce
-        dslack += products
-        dslack /= now.force
+        dslack = np.multiply(self._compliance, dforce, out=shift)
+        dslack += fall
         return Variables(dx, dy, np.negative(dslack, out=dslack), dforce), sound
 
-    def rough_step(self, now: Variables, residuals: Residuals, products: Vector) -> Variables:
-        """The Newton step that removes the residuals and lowers each slack * force by `products`, unchecked."""
-        return self._step(now, residuals, products, refine=False)[0]
+    def rough_step(self, residuals: Residuals, fall: Vector) -> Variables:
+        """The Newton step that removes the residuals and lowers each slack * force by fall * force, unchecked."""
+        return self._step(residuals, fall, refine=False)[0]
 
-    def step(self, now: Variables, residuals: Residuals, products: Vector) -> Variables | None:
+    def step(self, residuals: Residuals, fall: Vector) -> Variables | None:
         """The same, refined. None if it is unsound."""
-        step, sound = self._step(now, residuals, products, refine=True)
+        step, sound = self._step(residuals, fall, refine=True)
         return step if sound else None

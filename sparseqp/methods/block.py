@@ -32,7 +32,7 @@ class Lagrangian:
 
     def __init__(self, model: Model, centre: Point, penalty: float) -> None:
         self.model, self.centre, self.penalty = model, centre, penalty
-        self._shift = np.concatenate([centre.z, centre.y]) / penalty
+        self._shift = centre.force / penalty
         self._equality = model.lower == model.upper
         self.move_to(centre.x)
 
@@ -42,8 +42,8 @@ class Lagrangian:
         force = self.penalty * (self._shifted - clip(self._shifted, model.lower, model.upper))
         self.point = Point(x, force[model.n :], force[: model.n])
         self.sides: Sides = np.where(self._equality, -1, np.sign(force)).astype(np.int8)
-        smooth = model.P @ x + model.q + (x - self.centre.x) / self.penalty
-        self.gradient = smooth + model.At @ self.point.y + self.point.z
+        smooth = model.operators.P @ x + model.q + (x - self.centre.x) / self.penalty
+        self.gradient = smooth + model.operators.At @ self.point.y + self.point.z
 
     def newton_step(self) -> float:
         """Minimise along the Newton direction, and return the step's length."""
@@ -65,7 +65,7 @@ class Lagrangian:
         moving = np.flatnonzero((rate != 0) & ~self._equality)
         ends = [(limit[moving] - self._shifted[moving]) / rate[moving] for limit in (model.lower, model.upper)]
         enters, leaves, stiffness = np.minimum(*ends), np.maximum(*ends), self.penalty * rate[moving] ** 2
-        always = dot(direction, model.P @ direction + direction / self.penalty)
+        always = dot(direction, model.operators.P @ direction + direction / self.penalty)
         always = max(always + self.penalty * np.sum(rate[self._equality] ** 2), 1e-300)
         first = always + stiffness[(enters > 0) | (leaves <= 0)].sum()
         kinks, changes = np.concatenate([enters, leaves]), np.concatenate([-stiffness, stiffness])
@@ -80,7 +80,7 @@ class Lagrangian:
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
     run.enter("block")
-    point, sides = start or Guess(model.origin(), np.zeros(model.n + model.m, dtype=np.int8))
+    point, sides = start or model.cold_start()
     run.hold(point)
     if run.progress.resumed:
         safeguard(model, run, point, model.matrices.notes.get("penalty", FIRST_PENALTY))

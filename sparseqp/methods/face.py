@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sparseqp.arrays import Mask, Sides, Vector, largest
-from sparseqp.linalg.refine import Refined, refinements
+from sparseqp.linalg.refine import CYCLE_LENGTH, Refined, refinements
 from sparseqp.linalg.saddle import HUGE, TINY_ORDER
 from sparseqp.methods.newton import Newton, share_of, sturdy_form
 from sparseqp.model import Model, Point
@@ -19,7 +19,9 @@ REGULARISATIONS = (1e-10, 1e-8, 1e-10, 1e-6, 1e-4)
 STURDY_ATTEMPT = 2
 SOUND_FACTOR = 1e-3  # the largest relative residual, after refinement, of a usable factor
 SOLVED = 1e-11  # the relative error above which a face has no minimiser, or none that we can compute
+SUSPECT = 1e-9  # above this error, the factor is tested before Krylov cycles are spent on it
 RUNAWAY = 1e8  # a solution beyond this multiple of the data may be running off, and excuses no larger residual
+HASTY_CYCLE = 3  # Krylov steps, on a face that is not worth much effort
 SMALL_FACE = 0.25  # a face with less than this share of the unknowns repays an ordering of its own
 
 
@@ -43,6 +45,7 @@ class FaceFactor:
     def __init__(self, model: Model, live: Mask, attempt: int) -> None:
         form = sturdy_form(model) if attempt == STURDY_ATTEMPT else None
         self.attempt = attempt + (attempt == STURDY_ATTEMPT and form is None)
+        self._trusted = self.attempt + 1 == len(REGULARISATIONS)
         diagonal = np.where(live, REGULARISATIONS[self.attempt], HUGE)
         self._live, self._newton = live, Newton(model, diagonal[: model.n], diagonal[model.n :], form)
 
@@ -55,7 +58,8 @@ class FaceFactor:
 
     def replacement(self, model: Model, rhs: Vector) -> FaceFactor | None:
         """A better factor if this one fails on `rhs`; None if it is sound, or the last resort."""
-        if self.attempt + 1 == len(REGULARISATIONS) or self._newton.solve(rhs, share_of(rhs, SOUND_FACTOR))[1] <= 1:
+        if self._trusted or self._newton.solve(rhs, share_of(rhs, SOUND_FACTOR))[1] <= 1:
+            self._trusted = True
             return None
         model.matrices.forget("face")
         return model.matrices.keep("face", lambda: FaceFactor(model, self._live, self.attempt + 1), self._live)
@@ -64,8 +68,8 @@ class FaceFactor:
 class Face:
     """The face on which the constraints with a nonzero side are at that limit. Its factor is kept for reuse."""
 
-    def __init__(self, model: Model, sides: Sides) -> None:
-        self.model, n = model, model.n
+    def __init__(self, model: Model, sides: Sides, hasty: bool = False) -> None:
+        self.model, self._cycle, n = model, HASTY_CYCLE if hasty else CYCLE_LENGTH, model.n
         self._held = sides[:n] != 0
         self._limits = np.where(sides == 0, 0.0, np.where(sides > 0, model.upper, model.lower))
         self._live = live = np.concatenate([~self._held, sides[n:] != 0])
@@ -92,27 +96,23 @@ class Face:
         return Refined(fixed, spread(found.correction, at, fixed.size), found.error)
 
     def _solve_inner(self, rhs: Vector, start: Vector, accuracy: float) -> Refined:
-        inner, live, best = self._inner, self._inner_live, Refined(start, start, np.inf)
-        factor: FaceFactor | None = FaceFactor.of(inner, live)
-        if accuracy and live.size <= TINY_ORDER and factor is not None:  # two plain steps cost less than testing one
-            for _ in range(2):
-                start = start + (correction := factor(rhs - live * inner.operators.kkt(start)))
-            if largest(correction) <= accuracy**0.5 * largest(start) < np.inf:
-                return Refined(start, correction, accuracy)
-            start = best.solution
-        while factor is not None:
-            best = Refined(start, start, np.inf)
+        inner, live = self._inner, self._inner_live
+        factor, probe = FaceFactor.of(inner, live), rhs if rhs.any() else start
+        scale, unchecked = block_scale(inner.n, rhs), int(live.size <= TINY_ORDER)  # there, a test costs several steps
+        while True:
+            best, better = Refined(start, start, np.inf), None
             for found in refinements(
-                lambda w: live * inner.operators.kkt(w), factor, rhs, start, block_scale(inner.n, rhs)
+                lambda w: live * inner.operators.kkt(w), factor, rhs, start, scale, unchecked, self._cycle
             ):
                 inner.context.poll()
                 best = found if found.error < best.error else best
                 if best.error <= accuracy:
+                    return best
+                if best.error > SUSPECT and (better := factor.replacement(inner, probe)) is not None:
                     break
-            factor = (
-                None if best.error <= max(accuracy, SOLVED) else factor.replacement(inner, rhs if rhs.any() else start)
-            )
-        return best
+            if better is None and (best.error <= SOLVED or (better := factor.replacement(inner, probe)) is None):
+                return best
+            factor = better
 
     def minimise(self, centre: Point, accuracy: float = 0.0) -> tuple[Point, float]:
         """The minimiser and multipliers nearest `centre`, and their relative error.

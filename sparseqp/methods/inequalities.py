@@ -4,13 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparseqp.arrays import Indices, Mask, Sides, Vector
+from sparseqp.arrays import Mask, Sides, Vector, compact
 from sparseqp.model import Model
-
-
-def _compact(at: Indices) -> Indices | slice:
-    """A slice where that means the same, since slicing copies nothing."""
-    return slice(at[0], at[-1] + 1) if at.size and at[-1] - at[0] + 1 == at.size else at
 
 
 class Inequalities:
@@ -19,8 +14,8 @@ class Inequalities:
         is_inequality[: model.n] = True
         low, high = (np.flatnonzero(np.isfinite(limit) & is_inequality) for limit in (model.lower, model.upper))
         self.limits = np.concatenate([-model.lower[low], model.upper[high]])
-        self.equal_rows = _compact(np.flatnonzero(~is_inequality[model.n :]))
-        self._low, self._high, self._split, self._size = _compact(low), _compact(high), low.size, is_inequality.size
+        self.equal_rows = compact(np.flatnonzero(~is_inequality[model.n :]))
+        self._low, self._high, self._split, self._size = compact(low), compact(high), low.size, is_inequality.size
         self._equalities = -(~is_inequality).astype(np.int8)
 
     def gather(self, values: Vector) -> Vector:

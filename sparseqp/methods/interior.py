@@ -3,6 +3,7 @@
 Mehrotra's predictor and corrector ("On the implementation of a primal-dual interior point method") run on proximal
 subproblems centred at the current iterate, as in Friedlander and Orban ("A primal-dual regularized interior-point
 method for convex quadratic programs"), so the Newton matrix is quasi-definite whatever the ranks of P and A.
+Dear factors are reused for Gondzio's "Multiple centrality corrections in a primal-dual method for linear programming".
 Every finite limit of an inequality is one equation G v + s = h on v = (x, Ax), with a slack s and a multiplier.
 """
 
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseqp.arrays import Sides, Vector, dot, largest
+from sparseqp.arrays import Sides, Vector, clip, dot, largest
 from sparseqp.methods import proofs
 from sparseqp.methods.barrier import BarrierSystem, Residuals, Variables
 from sparseqp.methods.inequalities import Inequalities
@@ -28,6 +29,10 @@ FAR = 1e3  # a limit beyond this, on an equilibrated model, is unlikely to matte
 LAG = 1e-4  # complementarity stays above this share of the gap; far ahead of the residuals, it would freeze the face
 DECIDED = 1e3  # a slack and a multiplier this far apart need no other evidence
 WARM_CAUTION, LEAST_WARM_TARGET = 3.0, 1e-8  # a warm start too near the boundary takes only tiny steps
+# A corrector saves about a tenth of the iterations, so each needs a factorisation that costs this many steps.
+CORRECTOR_WORTH, MAX_CORRECTORS = 3.0, 4
+AMBITION, LONG_ENOUGH = 0.3, 0.9  # the gain in length that a corrector aims for, and the length that needs none
+SPREAD = 10.0  # products within this factor of the target are left alone
 
 
 class Iterate(NamedTuple):
@@ -66,8 +71,8 @@ class InteriorPoint:
         """Move a point onto the central path, as far from the boundary as the point is from being a solution."""
         model, limits = self.model, self._limits
         slack = limits.limits - limits.gather(model.values(point.x))
-        force = np.maximum(limits.gather(np.concatenate([point.z, point.y])), 0.0)
-        dual = model.P @ point.x + model.q + model.At @ point.y + point.z
+        force = np.maximum(limits.gather(point.force), 0.0)
+        dual = point.z - model.pull(point.x, point.y)
         least = max(WARM_CAUTION * largest(dual, np.minimum(slack, 0.0)) ** 2, LEAST_WARM_TARGET)
         target = np.maximum(least, slack * force)  # an interior point stays where it is
         difference = slack - force
@@ -100,19 +105,41 @@ class InteriorPoint:
     def _direction(self, residuals: Residuals, gap: float) -> Variables | None:
         """The predictor-corrector step; None if no regularisation gives a usable one."""
         now, system, count = self._now, self._system, max(self._now.slack.size, 1)
-        products = now.slack * now.force
-        mean = float(products.sum()) / count
+        mean = dot(now.slack, now.force) / count
         while True:
             system.factorise_at(now)
-            affine = system.rough_step(now, residuals, products)
+            affine = system.rough_step(residuals, now.slack)
             primal, dual = self._lengths(affine, 1.0)
-            reached = dot(now.slack + primal * affine.slack, now.force + dual * affine.force) / count
-            target = mean * min(reached / mean, 1.0) ** 3 if mean > 0 else 0.0
+            # Each pair has slack * d(force) + force * d(slack) = -slack * force, which gives the mean product reached.
+            fall = affine.slack * affine.force
+            terms = (primal - dual) * dot(now.force, affine.slack) + primal * dual * float(fall.sum())
+            reached = (1 - dual) * mean + terms / count
+            target = mean * min(max(reached / mean, 0.0), 1.0) ** 3 if mean > 0 else 0.0
             target = max(target, min(0.5 * mean, LAG * gap / count))
-            if (step := system.step(now, residuals, products + affine.slack * affine.force - target)) is not None:
-                return step
+            fall -= target
+            fall /= now.force
+            fall += now.slack
+            if (step := system.step(residuals, fall)) is not None:
+                return self._recentred(step, residuals, fall, target)
             if not system.stiffen():
                 return None
+
+    def _recentred(self, step: Variables, residuals: Residuals, fall: Vector, target: float) -> Variables:
+        """Where factors are dear, lengthen the step by pulling outlying products back towards the target."""
+        if not (count := min(int(self._system.dearness / CORRECTOR_WORTH), MAX_CORRECTORS)):
+            return step
+        now, lengths = self._now, self._lengths(step, 1.0)
+        for _ in range(count):
+            if min(lengths) > LONG_ENOUGH:
+                break
+            primal, dual = (min(length + AMBITION, 1.0) for length in lengths)
+            trial = (now.slack + primal * step.slack) * (now.force + dual * step.force)
+            change = np.maximum(clip(trial, target / SPREAD, target * SPREAD) - trial, -target * SPREAD)
+            other = self._system.step(residuals, fall := fall - change / now.force)
+            if other is None or not sum(longer := self._lengths(other, 1.0)) > 1.01 * sum(lengths):
+                break
+            step, lengths = other, longer
+        return step
 
     def _advance(self, step: Variables, dual_residual: Vector) -> float:
         primal, dual = self._lengths(step, TO_BOUNDARY)

@@ -33,7 +33,7 @@ class Newton:
         # Not the model itself: it may keep this object, and a cycle would keep the factor's memory from being freed.
         self._product, self._n = model.operators.kkt, model.n
         self._diagonal = np.concatenate([h, -d])
-        self._removed = np.flatnonzero(np.abs(self._diagonal) >= HUGE)
+        self._removed = np.flatnonzero(np.concatenate([h >= HUGE, d >= HUGE]))
         self.rough = (form or _form(model)).inverse(h, d) or _broken_down  # one solve with the factor
 
     def solve(self, rhs: Vector, wanted: tuple[float, float]) -> tuple[Vector, float]:
@@ -52,7 +52,9 @@ class Newton:
         return solution, error
 
     def _residual(self, rhs: Vector, solution: Vector, wanted: tuple[float, float]) -> tuple[Vector, float]:
-        n, residual = self._n, rhs - self._product(solution) - self._diagonal * solution
+        n, residual = self._n, self._product(solution)
+        residual += self._diagonal * solution
+        np.subtract(rhs, residual, out=residual)
         residual[self._removed] = 0.0
         return residual, max(largest(residual[:n]) / wanted[0], largest(residual[n:]) / wanted[1])
 

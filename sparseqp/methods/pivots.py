@@ -18,6 +18,8 @@ WRONG = 1e-13  # a violation or a wrong sign below this share of the largest val
 NEARLY_RIGHT = 1e-10  # up to here the point is exact for a problem that differs only in its last digits
 CLOSE = 1e-3  # a point this near to being right is a better centre for the next face than the start
 EARLY = 3.0  # times the distance to the first crossing
+FAR_SHARE = 0.02  # of the constraints: with more changes than this, a solution is many steps away,
+BRISK = 0.25  # unless each step leaves only this share of them
 STEERING_ACCURACY = 1e-11  # enough to choose the next working set; only the last face is solved in full
 
 
@@ -29,18 +31,20 @@ def valid_sides(model: Model, sides: Sides) -> Sides:
 
 
 def pivot(
-    model: Model, run: Run, centre: Point, sides: Sides | None, steps: int, patience: int = 1
+    model: Model, run: Run, centre: Point, sides: Sides | None, steps: int, patience: int = 1, hasty: bool = False
 ) -> tuple[Point, bool]:
     """Take up to `steps` block pivots, of which `patience` may gain nothing.
+
+    If `hasty`, the caller has a sure method in reserve: hard faces are given up, and so is slow progress from afar.
 
     Returns the last point, and whether it is exact: then no other working set would do better.
     """
     n, equality, fewest = model.n, model.lower == model.upper, np.inf
     sides, point = valid_sides(model, model.sides(centre) if sides is None else sides), centre
     for _ in range(steps):
-        face = Face(model, sides)
+        face = Face(model, sides, hasty)
         point, error = face.minimise(centre, STEERING_ACCURACY)
-        values, force = model.values(point.x), np.concatenate([point.z, point.y])
+        values, force = model.values(point.x), point.force
         outside = np.where(sides == 0, values - clip(values, model.lower, model.upper), 0.0)
         pulling = np.where(equality, 0.0, np.maximum(-sides * force, 0.0))
         primal_scale, dual_scale = largest(values) or 1.0, largest(force, model.q) or 1.0
@@ -57,7 +61,8 @@ def pivot(
             if run.accepts(point) or (not changes and model.error(point) <= NEARLY_RIGHT):
                 return point, True
         patience -= changes >= fewest
-        if patience < 0 or not changes:
+        is_far = error > SOLVED or changes > FAR_SHARE * sides.size
+        if patience < 0 or not changes or (hasty and is_far and changes > BRISK * fewest):
             break
         fewest = min(fewest, changes)
         sides = np.where(add, np.sign(outside), sides * ~drop).astype(np.int8)
@@ -70,7 +75,7 @@ def _first_crossings(
     model: Model, centre: Point, add: Mask, drop: Mask, outside: Vector, pulling: Vector, sides: Sides
 ) -> tuple[Mask, Mask]:
     """A face without a minimiser sends the point far off. Only what it crosses first on its way says anything."""
-    values, force = model.values(centre.x), np.concatenate([centre.z, centre.y])
+    values, force = model.values(centre.x), centre.force
     room = np.maximum(
         np.where(add, np.where(outside > 0, model.upper - values, values - model.lower), sides * force), 0.0
     )
@@ -80,6 +85,6 @@ def _first_crossings(
 
 
 def _within_limits(model: Model, point: Point, sides: Sides, equality: np.ndarray) -> Point:
-    force = np.concatenate([point.z, point.y])
+    force = point.force
     force[(sides * force < 0) & ~equality] = 0.0
     return Point(clip(point.x, model.lb, model.ub), force[model.n :], force[: model.n])

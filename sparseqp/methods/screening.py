@@ -1,4 +1,4 @@
-"""Re-solve without the rows that a good start leaves far from their limits.
+"""Solve without the rows that a good start leaves far from their limits.
 
 Fewer rows make every step cheaper, and often split the factor into small independent pieces. The answer stands only
 if it breaks none of the rows left out.
@@ -17,7 +17,7 @@ from sparseqp.presolve.transform import Restriction
 WORTH_IT, LEAST_SHARE = 3000, 0.15  # slack rows, and their share of all variables and rows, that repay a new ordering
 # The nearest slack rows must be kept. More are taken, so that one choice and its ordering serve many re-solves.
 NEEDED, TAKEN = 0.02, 0.2
-ROUNDS = 3
+ROUNDS, FEW = 3, 0.005  # another round is worth it only if this share of the rows left out is broken, or less
 SUB_TOLERANCE = 1e-9
 
 
@@ -33,7 +33,7 @@ def _slack(model: Model, start: Guess) -> Mask:
 
 def suits(model: Model, start: Guess) -> bool:
     least = max(WORTH_IT, LEAST_SHARE * (model.n + model.m))
-    return model.m >= least and np.count_nonzero(_slack(model, start)) >= least
+    return model.m >= least and int(np.count_nonzero(_slack(model, start))) >= least
 
 
 def _kept_rows(model: Model, start: Guess) -> Mask:
@@ -73,7 +73,9 @@ def solve(model: Model, run: Run, start: Guess, solve_part: Method) -> None:
         if inner.goal.best is None or not inner.goal.met:
             return
         point = part.restore(inner.goal.best[0])
-        if (rows | (_room(model, point.x) >= 0)).all():
+        broken = np.count_nonzero(~rows & (_room(model, point.x) < 0))
+        if not broken:
             run.accepts(point)
+        if not 0 < broken <= FEW * np.count_nonzero(~rows):
             return
         start = Guess(point, None)

@@ -17,6 +17,7 @@ from sparseqp.solver.convexity import require_convex
 # From this many entries in the average row, and variables, eliminating a coupled P first beats ordering the rows.
 LONG_ROWS, MANY_VARIABLES = 15, 1000
 PROJECTION_FACTORISATIONS = 15  # about what the interior method needs in all
+FUTILE_FACTORISATIONS, LARGE_FACE = 4, 1 / 3  # fewer, if they gain little and each costs about as much as the whole
 PROJECTION_STEPS = 400  # gradient steps that cost as much as those, if P is dense or banded
 AFFORDABLE_FLOPS = 2e10  # for each of those: a second or two
 
@@ -57,12 +58,13 @@ def _on_equalities(model: Model, run: Run, start: Guess | None, first: str) -> N
 
 def _by_projection(model: Model, run: Run, start: Guess | None) -> None:
     """On an ill-conditioned P the face moves only a little with each factorisation, and the interior method wins."""
-    limit = model.context.factorisations + PROJECTION_FACTORISATIONS
+    before = model.context.factorisations
 
-    def outstayed(steps: int) -> bool:
-        if steps >= PROJECTION_STEPS and Definite(model.P, model.context).form != "sparse":
+    def outstayed(pace: projection.Pace) -> bool:
+        if pace.steps >= PROJECTION_STEPS and Definite(model.P, model.context).form != "sparse":
             return True
-        return model.context.factorisations >= limit and _is_affordable(model)
+        most = FUTILE_FACTORISATIONS if pace.creeping and pace.free >= LARGE_FACE else PROJECTION_FACTORISATIONS
+        return model.context.factorisations - before >= most and _is_affordable(model)
 
     projection.solve(model, run, start or low_rank_start(model, run), outstayed)
     if not run.goal.is_over() and _is_affordable(model):

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from sparseqp.methods import block, diagnose, screening, sifting
 from sparseqp.methods.finish import interior_then_block
 from sparseqp.methods.pivots import pivot
-from sparseqp.methods.run import Run, scaled
+from sparseqp.methods.run import Method, Run, scaled
 from sparseqp.model import Guess, Model
 from sparseqp.presolve.scale import Scaling
 from sparseqp.presolve.structure import structure
@@ -16,6 +14,7 @@ SMALL = 100  # variables and rows up to which block pivots are so cheap that the
 OPENING_PIVOTS, SMALL_PATIENCE = 12, 4
 REST_FROM_PIVOTS = 4  # re-solves that skip block pivots after those have failed from a good start
 GOOD_START = 0.1  # the relative error up to which a start shortens the interior method
+VERY_GOOD_START = 0.01  # and that up to which rows far from their limits stay so
 RESCUE_PENALTY, RESCUE_STEPS = 1e4, 150  # the last resort starts near a solution, and must end promptly
 
 
@@ -33,12 +32,12 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     scaling = Scaling(model)
     inner, inner_run = scaling.model, run.through(scaling)
     inner_run.hold(inner.origin() if start is None else (start := scaling.apply(start)).point)
-    if start is not None and screening.suits(inner, start) and inner.error(start.point) <= GOOD_START:
+    if start is not None and screening.suits(inner, start) and inner.error(start.point) <= VERY_GOOD_START:
         screening.solve(inner, inner_run, start, _first_attempt)
         if run.goal.settled:
             return
         inner_run.hold(start.point)
-    exact = _first_attempt(inner, inner_run, start)
+    exact = _first_attempt(inner, inner_run, start, _screened_finish if run.goal.max_gap is None else None)
     if run.goal.is_over() or (exact and run.goal.is_nearly_met()):
         return
     held = run.held or inner.origin()
@@ -57,7 +56,13 @@ def _sifted_part(model: Model, run: Run, start: Guess | None) -> None:
     _first_attempt(model, run, start)
 
 
-def _first_attempt(model: Model, run: Run, start: Guess | None) -> bool:
+def _screened_finish(model: Model, run: Run, start: Guess | None) -> None:
+    if start is not None and screening.suits(model, start):
+        screening.solve(model, run, start, _first_attempt)
+        model.matrices.notes.pop("rest from pivots", None)
+
+
+def _first_attempt(model: Model, run: Run, start: Guess | None, shortcut: Method | None = None) -> bool:
     """Block pivots where they are cheap or there is a start; then the interior method, warm if the start is good.
 
     Returns whether the error is down to rounding.
@@ -73,11 +78,12 @@ def _first_attempt(model: Model, run: Run, start: Guess | None) -> bool:
         interior_then_block(model, run, start)
         if run.goal.settled:
             return True
-    return interior_then_block(model, run, None)
+    return interior_then_block(model, run, None, shortcut)
 
 
 def _pivots_suffice(model: Model, run: Run, start: Guess | None) -> bool:
     run.enter("block")
-    point, sides = start or Guess(model.origin(), np.zeros(model.n + model.m, np.int8))
-    exact = pivot(model, run, point, sides, OPENING_PIVOTS, SMALL_PATIENCE if is_small(model) else 1)[1]
+    point, sides = start or model.cold_start()
+    small = is_small(model)
+    exact = pivot(model, run, point, sides, OPENING_PIVOTS, SMALL_PATIENCE if small else 1, hasty=not small)[1]
     return exact and run.goal.met

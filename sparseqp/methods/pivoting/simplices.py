@@ -53,7 +53,7 @@ class SimplexWorking:
         pivots = self._pivot[self._group[columns[grouped]]]
         entries = np.searchsorted(free, np.concatenate([columns, pivots])), np.concatenate([at, at[grouped]])
         Z = sp.csc_array((np.append(self._unit[columns], -self._unit[pivots]), entries), shape=(free.size, at.size))
-        model.context.factorisations += 1
+        model.context.count()
         factor = DenseSymmetric.of(self._device, to_dense(submatrix(model.P, free, free))).reduced(Z).cholesky()
         if factor is None:
             raise Singular

@@ -11,6 +11,7 @@ from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.linalg.krylov import conjugate_gradients
 from sparseqp.linalg.matrices import bandwidth, with_values
 from sparseqp.linalg.null_space import chain_basis
+from sparseqp.linalg.saddle import HUGE
 from sparseqp.methods.projection.piece import Piece
 
 # The damping, relative to the metric, makes a singular face solvable: its step is then nearly a ray. It rises when
@@ -19,6 +20,7 @@ LEAST_DAMPING, MOST_DAMPING = 1e-12, 1e-2
 SMALL_FACE = 250  # variables: a factor then costs less than a few dozen products
 PATIENT_ITERATIONS = 500  # about the cost of ordering and factorising a sparse face with moderate fill
 PRODUCTS_PER_FACTOR = 20000  # flops for each entry that a sparse factor may cost; fast flops, against slow products
+MOST_OF_IT = 0.7  # a box's face with this share of the variables is factorised within P, to reuse one ordering
 NARROW_BAND = 8
 SUFFICIENT = 1e-4  # Armijo's share of the promised decrease
 
@@ -29,6 +31,9 @@ class Faces:
     def __init__(self) -> None:
         self.damping, self.direct, self.too_dear = LEAST_DAMPING, False, False
         self.event = ""
+
+    def prefer_factors(self) -> None:
+        self.direct = not self.too_dear
 
     def direction(self, face: Piece, reduction: float) -> Vector:
         """The step towards the face's minimiser, to within the given reduction of the residual."""
@@ -81,11 +86,17 @@ class Faces:
         if isinstance(P, DenseSymmetric):
             self.event, reduced = "face, dense Cholesky", P if Z is None else P.reduced(Z)
             return reduced.regularised_cholesky(shift, context).solve
-        hessian = Definite(P if Z is None else sp.csr_array(Z.T @ P @ Z), context)
+        hessian, model = Definite(P if Z is None else sp.csr_array(Z.T @ P @ Z), context), face.model
+        in_whole = Z is None and hessian.form == "sparse" and face.x.size >= MOST_OF_IT * model.n
+        if in_whole:
+            hessian = model.matrices.keep("P", lambda: Definite(model.P, context))
         if face.x.size > SMALL_FACE and hessian.flops() > PRODUCTS_PER_FACTOR * (P.nnz + face.x.size):
             return None
         self.event = f"face, {hessian.form} Cholesky"
-        return hessian.regularised_inverse(shift)
+        if not in_whole:
+            return hessian.regularised_inverse(shift)
+        inverse = hessian.regularised_inverse(face.embedded(shift, np.full(model.n, HUGE)))
+        return lambda rhs: inverse(face.embedded(rhs))[face.at]
 
     def search(self, face: Piece, step: Vector) -> tuple[Vector, float]:
         """Follow the step, bent by projection where it meets bounds, as far as that lowers the objective."""

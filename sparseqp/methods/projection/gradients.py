@@ -29,9 +29,9 @@ class Gradients:
     def descend(self, piece: Piece, may_narrow: bool) -> tuple[Vector, bool]:
         """Step until the face settles, or is much smaller than the piece. Returns the point, and whether it settled."""
         groups, poll = piece.groups, piece.model.context.poll
-        x = x_before = piece.x
+        x, x_before = piece.x.copy(), piece.x.copy()
         constant = (piece.gradient - piece.P @ x) / groups.metric
-        slope = slope_before = piece.gradient / groups.metric
+        slope, slope_before = piece.gradient / groups.metric, piece.gradient / groups.metric
         inside, momentum, calm = groups.inside(x), 1.0, 0
         for step_number in range(MAX_STEPS):
             poll()
@@ -77,7 +77,8 @@ class Gradients:
 
 
 def _extrapolate(now: Vector, before: Vector, lead: float) -> Vector:
-    ahead = now - before
+    """Overwrites `before`."""
+    ahead = np.subtract(now, before, out=before)
     ahead *= lead
     ahead += now
     return ahead

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sparseqp.linalg.dense import DenseSymmetric
 from sparseqp.methods import proofs
 from sparseqp.methods.groups import Groups
 from sparseqp.methods.projection.faces import Faces
-from sparseqp.methods.projection.gradients import Gradients
+from sparseqp.methods.projection.gradients import MAX_STEPS, Gradients
 from sparseqp.methods.projection.piece import Piece
 from sparseqp.methods.run import Run
 from sparseqp.model import Guess, Model, Point
@@ -27,6 +28,7 @@ LONG_STEP = 1e3  # a face step this many times the gradient step is tested as a 
 NEARLY_THERE = 1e-6  # the relative error from which finishing is cheaper than any other method
 RAY_ROUNDS = 6
 USUAL_ROUNDS = 8  # after these, the path is watched for running off
+CREEP_ROUNDS, CREEP = 3, 0.3  # so many rounds that leave this share of the error
 PATIENCE = 6  # rounds that lower neither the error nor the objective
 
 
@@ -40,6 +42,12 @@ def _metric(model: Model) -> Vector:
         return np.where(curved, diagonal, FLAT_METRIC * np.median(diagonal[curved]))
     limits = np.concatenate([model.lower, model.upper])
     return np.full(model.n, (largest(model.q) or 1.0) / (largest(limits[np.isfinite(limits)]) or 1.0))
+
+
+class Pace(NamedTuple):
+    steps: int  # projected gradients so far
+    creeping: bool  # whether the last few rounds have hardly lowered the error
+    free: float  # the share of the variables that are off their bounds
 
 
 class Iterate:
@@ -99,6 +107,8 @@ class Projection:
             piece, before = self.now.candidates(), self.gradients.steps
             x, settled = self.gradients.descend(piece, piece.x.size >= WORTH_NARROWING)
             self._move(piece.embedded(x, self.now.x), f"{self.gradients.steps - before} projected gradients")
+            if self.gradients.steps - before >= MAX_STEPS:
+                self.faces.prefer_factors()  # conjugate gradients would be slow too
             settled |= self.now.candidates_count() >= 0.5 * piece.x.size
 
     def minimise_on_face(self, same_face: bool) -> bool:
@@ -151,6 +161,11 @@ class Projection:
             step = step + faces.direction(face.moved(face.x, face.P @ step), 1e-8)
         return False
 
+    def pace(self, errors: list[float]) -> Pace:
+        """`errors` has one entry for each round."""
+        creeping = len(errors) > CREEP_ROUNDS + 1 and errors[-1] > CREEP * errors[-1 - CREEP_ROUNDS]
+        return Pace(self.gradients.steps, creeping, float(np.mean(self.now.sides[: self.model.n] == 0)))
+
     def is_done(self) -> bool:
         now, run = self.now, self.run
         if now.error <= self.tolerance:
@@ -169,8 +184,8 @@ class Projection:
         return self.run.within_gap(gap) and self.run.accepts(Point(now.x, now.y + shift, z))
 
 
-def solve(model: Model, run: Run, start: Guess | None, outstayed: Callable[[int], bool] = lambda _: False) -> None:
-    """`outstayed` is told the number of gradient steps, and ends the solve if the caller has a better method."""
+def solve(model: Model, run: Run, start: Guess | None, outstayed: Callable[[Pace], bool] = lambda _: False) -> None:
+    """`outstayed` ends the solve if the caller has a better method."""
     run.enter("projection")
     groups = Groups.of(model, _metric(model))
     if model.m and (missed := groups.out_of_reach()).any() and run.proves_infeasible(missed):
@@ -179,8 +194,10 @@ def solve(model: Model, run: Run, start: Guess | None, outstayed: Callable[[int]
     if start is not None and state.minimise_on_face(same_face=False):  # a start's face is likely right
         return
     rounds, idle, least, lowest = 0, 0, np.inf, np.inf
+    errors: list[float] = []
     while not state.is_done():
-        if idle >= PATIENCE or (state.now.error > NEARLY_THERE and outstayed(state.gradients.steps)):
+        errors.append(state.now.error)
+        if idle >= PATIENCE or (state.now.error > NEARLY_THERE and outstayed(state.pace(errors))):
             run.accepts(state.now.point)
             return
         sides = state.now.sides
