@@ -19,13 +19,11 @@ def largest(*vectors: Vector) -> float:
     top = 0.0
     for vector in vectors:
         if vector.size:
-            size = float(
-                np.maximum.reduce(np.abs(vector)) if vector.size < 10_000 else max(vector.max(), -vector.min())
-            )
+            size = max(vector.item(vector.argmax()), -vector.item(vector.argmin()))  # less overhead than max and min
             if size != size:
                 return np.inf
             top = max(top, size)
-    return top
+    return float(top)
 
 
 def dot(a: Vector, b: Vector) -> float:

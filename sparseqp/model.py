@@ -175,11 +175,7 @@ class Model:
 
     def origin(self) -> Point:
         """The point within the bounds that is nearest zero, without multipliers."""
-        return Point(np.clip(0.0, self.lb, self.ub), np.zeros(self.m), np.zeros(self.n))
-
-    def cold_start(self) -> Guess:
-        """The origin, with an empty working set."""
-        return Guess(self.origin(), np.zeros(self.n + self.m, dtype=np.int8))
+        return Point(clip(np.zeros(self.n), self.lb, self.ub), np.zeros(self.m), np.zeros(self.n))
 
     def sides(self, point: Point, near_solution: bool = True) -> Sides:
         """The limits that a point has reached. Near a solution, also those whose multipliers outweigh the distance."""

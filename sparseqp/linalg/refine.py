@@ -29,17 +29,14 @@ def refinements(
     rhs: Vector,
     start: Vector,
     scale: Callable[[Vector], Vector],
-    unchecked: int = 0,
     cycle: int = CYCLE_LENGTH,
 ) -> Iterator[Refined]:
     """Ever better solutions of matrix(x) = rhs, from the inverse of a nearby matrix, until they stop improving.
 
     A regularised inverse makes each plain step a proximal step, which finds the solution nearest the start when
-    the matrix is singular. Where those converge slowly, a Krylov cycle of up to `cycle` steps takes over. The error is the largest true
-    residual over `scale(solution)`. The first `unchecked` steps are neither measured nor shown.
+    the matrix is singular. Where those converge slowly, a Krylov cycle of up to `cycle` steps takes over.
+    The error is the largest true residual over `scale(solution)`.
     """
-    for _ in range(unchecked):
-        start = start + inverse(rhs - matrix(start))
     solution, residual, error = start, rhs - matrix(start), np.inf
     while True:
         correction = inverse(residual)

@@ -80,7 +80,7 @@ class Lagrangian:
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
     run.enter("block")
-    point, sides = start or model.cold_start()
+    point, sides = start or Guess(model.origin(), np.zeros(model.n + model.m, dtype=np.int8))
     run.hold(point)
     if run.progress.resumed:
         safeguard(model, run, point, model.matrices.notes.get("penalty", FIRST_PENALTY))

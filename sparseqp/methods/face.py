@@ -98,12 +98,10 @@ class Face:
     def _solve_inner(self, rhs: Vector, start: Vector, accuracy: float) -> Refined:
         inner, live = self._inner, self._inner_live
         factor, probe = FaceFactor.of(inner, live), rhs if rhs.any() else start
-        scale, unchecked = block_scale(inner.n, rhs), int(live.size <= TINY_ORDER)  # there, a test costs several steps
+        scale = block_scale(inner.n, rhs)
         while True:
             best, better = Refined(start, start, np.inf), None
-            for found in refinements(
-                lambda w: live * inner.operators.kkt(w), factor, rhs, start, scale, unchecked, self._cycle
-            ):
+            for found in refinements(lambda w: live * inner.operators.kkt(w), factor, rhs, start, scale, self._cycle):
                 inner.context.poll()
                 best = found if found.error < best.error else best
                 if best.error <= accuracy:

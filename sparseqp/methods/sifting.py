@@ -27,17 +27,19 @@ FEW, ROUGH_TOLERANCE, SUB_TOLERANCE = 0.3, 1e-3, 1e-9
 PRICING_NOISE = 1e-12
 
 
-def _resting(model: Model) -> Mask:
+def _candidates(model: Model) -> Mask:
+    """The inequality rows if A is tall; else the variables that rest on a bound at the origin."""
+    if model.m > model.n:
+        return model.l < model.u
     x = model.origin().x
     return (x == model.lb) | (x == model.ub)
 
 
 def suits(model: Model) -> bool:
     """Whether the long side of A, and not the factor on its short side, is what a solve would spend its time on."""
-    short, waiting = model.m, int(np.count_nonzero(_resting(model)))
-    if model.m > model.n:
-        short, waiting = model.n, int(np.count_nonzero(model.l < model.u))
-    if waiting < max(LOPSIDED * short, WORTH_IT):
+    short, long = sorted((model.m, model.n))
+    least = max(LOPSIDED * short, WORTH_IT)
+    if long < least or (waiting := int(np.count_nonzero(_candidates(model)))) < least:
         return False
     counts = np.bincount(model.A.indices) if model.m > model.n else lengths(model.A)
     return gram.PAIR_COST * gram.pair_count(counts) + 1e-7 * waiting > gram.DENSE_FLOP_COST * short**3
@@ -48,7 +50,7 @@ class Sieve:
 
     def __init__(self, model: Model) -> None:
         self.model, self.rest, self.tall = model, model.origin().x, model.m > model.n
-        self.waiting = model.l < model.u if self.tall else _resting(model)
+        self.waiting = _candidates(model)
         self._limit = (1 - TOO_MANY) * np.count_nonzero(self.waiting)
         self.batch = max(BATCH * min(model.m, model.n), LEAST_BATCH)
         self._sizes = model.matrices.keep("line norms", self._line_norms)

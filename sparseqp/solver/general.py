@@ -6,11 +6,12 @@ from sparseqp.methods import block, diagnose, screening, sifting
 from sparseqp.methods.finish import interior_then_block
 from sparseqp.methods.pivots import pivot
 from sparseqp.methods.run import Method, Run, scaled
+from sparseqp.methods.scout import scout
 from sparseqp.model import Guess, Model
 from sparseqp.presolve.scale import Scaling
 from sparseqp.presolve.structure import structure
 
-SMALL = 100  # variables and rows up to which block pivots are so cheap that they are tried first
+SMALL = 100  # variables and rows up to which a scout and a block pivot beat the interior method
 OPENING_PIVOTS, SMALL_PATIENCE = 12, 4
 REST_FROM_PIVOTS = 4  # re-solves that skip block pivots after those have failed from a good start
 GOOD_START = 0.1  # the relative error up to which a start shortens the interior method
@@ -83,7 +84,8 @@ def _first_attempt(model: Model, run: Run, start: Guess | None, shortcut: Method
 
 def _pivots_suffice(model: Model, run: Run, start: Guess | None) -> bool:
     run.enter("block")
-    point, sides = start or model.cold_start()
+    if (start := start or scout(model)) is None:
+        return False
     small = is_small(model)
-    exact = pivot(model, run, point, sides, OPENING_PIVOTS, SMALL_PATIENCE if small else 1, hasty=not small)[1]
+    exact = pivot(model, run, *start, OPENING_PIVOTS, SMALL_PATIENCE if small else 1, hasty=not small)[1]
     return exact and run.goal.met

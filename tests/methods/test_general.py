@@ -66,3 +66,20 @@ def test_a_gap_of_rounding_errors_does_not_fail_an_absolute_tolerance():
     problem = Problem(1e4 * p.P, 1e4 * p.q, p.A, p.l, p.u, p.lb, p.ub)
     result = solve(problem, eps_abs=1e-9, eps_rel=0)
     assert result.status == "optimal" and abs(result.objective) > 1e7 and kkt_error(problem, result) <= 1e-14
+
+
+@pytest.mark.parametrize("rank", [0, 3, 10])
+def test_the_scout_finds_a_small_problems_active_set_for_one_pivot(rank):
+    rng = np.random.default_rng(rank)
+    for _ in range(10):
+        G = rng.standard_normal((rank, 10))
+        problem = Problem(G.T @ G, 3 * rng.standard_normal(10), rng.standard_normal((5, 10)), -1, 1, -1, 1)
+        result = solve(problem)
+        assert result.status == "optimal" and result.iterations == 1 and kkt_error(problem, result) <= 1e-13
+
+
+def test_correctors_save_factorisations_where_those_are_dear(monkeypatch):
+    problem = gallery.lasso(4000, 1000)
+    result = solve(problem, "interior_point")
+    monkeypatch.setattr("sparseqp.methods.interior.MAX_CORRECTORS", 0)
+    assert result.status == "optimal" and result.factorisations < solve(problem, "interior_point").factorisations

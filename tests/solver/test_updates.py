@@ -63,11 +63,21 @@ def test_an_unchanged_face_keeps_its_factor():
     assert solver.solve().factorisations == 0
 
 
-def test_a_useless_start_costs_little():
-    problem = gallery.control(8, 60)
-    start = 100 * np.random.default_rng(0).standard_normal(problem.q.size)
-    result = solve(problem, start=start)
-    assert result.status == "optimal" and result.factorisations <= 2 * solve(problem).factorisations
+@pytest.mark.parametrize(
+    "problem",
+    [
+        gallery.control(8, 60),
+        gallery.isotonic(30),
+        gallery.svm(1000, 30),
+        gallery.lasso(500, 100),
+        gallery.trend_filtering(1000),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize("size", [0, 100])
+def test_a_useless_start_costs_little(problem, size):
+    result = solve(problem, start=size * np.random.default_rng(0).standard_normal(problem.q.size))
+    assert result.status == "optimal" and result.factorisations <= 1.5 * solve(problem).factorisations
 
 
 @pytest.mark.parametrize("changes", [{"q": [1, 2, 3]}, {"q": [5, 5], "lb": 9}, {"A": np.eye(2)}, {"b": 1}])
