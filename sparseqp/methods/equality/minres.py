@@ -5,6 +5,8 @@ MINRES's own stopping test can pass while the true residual is large, so it is r
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from sparseqp.arrays import Vector
@@ -55,11 +57,9 @@ def _inverse(model: Model, counts: list[int]) -> Operator:
 
     def solve_kkt(rhs: Vector) -> Vector:
         size, latest = float(np.linalg.norm(rhs)) or 1.0, np.zeros(rhs.size)
-        try:
+        with suppress(ValueError):  # a residual so small that its preconditioned norm rounds below zero
             minres(matrix, rhs / size, M=preconditioner, rtol=INNER_REDUCTION, maxiter=INNER_LIMIT,
                    callback=lambda w: np.copyto(latest, w))  # fmt: skip
-        except ValueError:  # a residual so small that its preconditioned norm rounds below zero
-            return size * latest
         return size * latest
 
     return blocks.augmented(model, weight, solve_kkt)
