@@ -116,3 +116,10 @@ def test_the_long_primal_step_saves_iterations_on_boxes_and_lowers_both_measures
         assert result.x == pytest.approx(case.x)
         counts += result.iterations, solve(case.problem, "primal", start=case.start).iterations
     assert counts[0] <= 0.56 * counts[1]
+
+
+def test_primal_starts_afresh_only_while_that_changes_its_answer():
+    problem = gallery.kostina(30, 20, 5, 10).problem
+    result, steps = traced(problem, "primal", eps_abs=1e-300, eps_rel=0.0)
+    assert result.status == "stalled"
+    assert sum(step.event == "optimal face" for step in steps) == 2

@@ -32,6 +32,7 @@ FLAT = 1e-13  # curvature per squared length, on an equilibrated P
 STALE_ESTIMATE = 10.0  # times the true length of an edge: all the estimates then start afresh
 REFRESH = 100  # steps between recomputing the gradient and moving back onto the working set
 ATTEMPTS = 6  # fresh starts, from the point reached, after a factor turns singular or the point drifts
+SAME_OBJECTIVE = 1e-9  # a fresh start that changes it by less found the same point, and so would another
 
 
 class Primal:
@@ -56,7 +57,7 @@ class Primal:
                 at_minimum = self._follow(step, 1.0, None)  # Case 1
             elif (leaving := self._wrong_sign()) is not None:  # Case 2.2
                 self._report("drop", np.zeros(step.size))
-                self._watch.note(self._objective(), self.sides)
+                self._watch.note(self.objective(), self.sides)
                 at_minimum = self._leave(leaving)
             elif steps:
                 self._refresh()
@@ -75,7 +76,7 @@ class Primal:
     def _at_vertex(self) -> bool:
         return np.count_nonzero(self.working.held) == self.x.size
 
-    def _objective(self) -> float:
+    def objective(self) -> float:
         return 0.5 * dot(self.x, self.gradient + self.model.q)
 
     def _wrong_sign(self) -> int | None:
@@ -170,7 +171,7 @@ class Primal:
         return Point(clip(self.x, model.lb, model.ub), force[model.n :], force[: model.n])
 
     def _report(self, event: str, step: Vector, length: float = np.nan) -> None:
-        objective = np.nan if self._phase else self._objective()
+        objective = np.nan if self._phase else self.objective()
         self.run.report(self.point(), self._phase + event, objective, sides=self.sides, length=length, step=step)
 
 
@@ -204,7 +205,8 @@ def _feasible(model: Model, run: Run, x: Vector | None) -> Vector | None:
 def solve(model: Model, run: Run, start: Guess | None) -> None:
     run.enter("primal")
     x, wanted = (None, None) if start is None else (clip(start.point.x, model.lb, model.ub), start.sides)
-    for attempt in range(2):
+    last = np.nan
+    for attempt in range(ATTEMPTS):
         if (x := _feasible(model, run, x)) is None:
             return
         state = _minimised(model, run, x, wanted, cautious=attempt > 0)
@@ -212,5 +214,6 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         if state.ray is not None and proofs.proves_unbounded(model, run, state.ray):
             run.accepts(state.point())
             return
-        if run.accepts(state.point()):
+        if run.accepts(state.point()) or abs(state.objective() - last) <= SAME_OBJECTIVE * (1 + abs(last)):
             return
+        last = state.objective()
