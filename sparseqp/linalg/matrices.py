@@ -64,9 +64,19 @@ def submatrix(matrix: Sparse, rows: Indices, columns: Indices) -> Sparse:
     return matrix if rows.size == matrix.shape[0] else matrix[rows]
 
 
+def _is_full(square: Sparse) -> bool:
+    """Whether the stored values are the full array."""
+    return bool(square.nnz == square.shape[0] ** 2 and square.has_canonical_format)
+
+
+def diagonal_of(square: Sparse) -> Vector:
+    """SciPy's own searches every entry, even where all are stored."""
+    return np.asarray(square.data[:: square.shape[0] + 1].copy() if _is_full(square) else square.diagonal())
+
+
 def uncoupled(symmetric: Sparse) -> Mask:
     """The rows that have no entry off the diagonal."""
-    alone: Mask = lengths(symmetric) == (symmetric.diagonal() != 0)
+    alone: Mask = lengths(symmetric) == (diagonal_of(symmetric) != 0)
     return alone
 
 
@@ -77,7 +87,7 @@ def is_dense(symmetric: Sparse) -> bool:
 
 def to_dense(symmetric: Sparse) -> np.ndarray:
     """The full, C-ordered array of a symmetric matrix. It may be a view: do not write to it."""
-    if symmetric.nnz == symmetric.shape[0] ** 2 and symmetric.has_canonical_format:
+    if _is_full(symmetric):
         return np.asarray(symmetric.data.reshape(symmetric.shape))
     return np.asarray((symmetric if symmetric.format == "csr" else symmetric.T).toarray())
 
@@ -102,7 +112,7 @@ class DiagonalProduct:
 
 def symmetric_product(P: Sparse) -> Any:
     """What to multiply by for a sparse P."""
-    diagonal = P.diagonal()
+    diagonal = diagonal_of(P)
     return DiagonalProduct(diagonal) if np.count_nonzero(diagonal) == P.nnz else P
 
 

@@ -9,13 +9,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Indices, Mask, Sparse, Vector, clip
+from sparseqp.linalg.definite import Operator
 from sparseqp.linalg.matrices import lengths, with_values
 from sparseqp.model import Model
 
 SUM_ROUNDING = 2e-15
 PLAIN_STEPS = 4  # Newton steps before the brackets, which few projections need, are kept
 NEWTON_LIMIT = 200  # bisection alone would have exhausted float64 long before
-TINY = 4000  # entries up to which a dense product beats the overhead of a sparse one
+FEW = 3000  # variables up to which counting into bins beats the overhead of a sparse product
 WORTH_NARROWING = 2000  # variables from which it pays to go on with the unfinished groups alone
 
 
@@ -42,9 +43,21 @@ class Groups:
     @cached_property
     def _rows(self) -> Sparse:
         shape = self.totals.size, self.group.size
-        if shape[0] * shape[1] <= TINY:
-            return (self.group == np.arange(shape[0])[:, None]) * self.weight
         return sp.csc_array((self.weight, self.group, np.arange(shape[1] + 1)), shape=shape)
+
+    def _summing(self, weights: Vector) -> Operator:
+        """The map from x to each group's sum of weights * x."""
+        group, count = self.group, self.totals.size
+        if not count or not group.size:
+            return lambda x: np.zeros(count)
+        if group.size <= FEW:
+            return lambda x: np.asarray(np.bincount(group, weights * x, count), dtype=np.float64)
+        product: Operator = with_values(self._rows, weights).__matmul__
+        return product
+
+    @cached_property
+    def sums(self) -> Operator:
+        return self._summing(self.weight)
 
     @cached_property
     def _rate(self) -> Vector:
@@ -52,13 +65,12 @@ class Groups:
         return self.weight / self.metric
 
     @cached_property
-    def _slopes(self) -> Sparse:
-        rows = self._rows
-        return rows * self._rate if isinstance(rows, np.ndarray) else with_values(rows, self.weight * self._rate)
+    def _slopes(self) -> Operator:
+        return self._summing(self.weight * self._rate)
 
     @cached_property
     def _steepest(self) -> Vector:
-        return np.maximum(self._slopes @ np.ones(self.group.size), 1e-300)
+        return np.maximum(self._slopes(np.ones(self.group.size)), 1e-300)
 
     @cached_property
     def _sizes(self) -> Vector:
@@ -67,9 +79,6 @@ class Groups:
     @cached_property
     def _capped(self) -> bool:
         return bool(np.isfinite(self.ub).any())
-
-    def sums(self, x: Vector) -> Vector:
-        return np.asarray(self._rows @ x)
 
     def spread(self, y: Vector) -> Vector:
         """A'y."""
@@ -133,7 +142,7 @@ class Groups:
         if near is None:
             return self._newton(target, np.zeros(self.totals.size), np.zeros(self.totals.size))
         free = self.inside(near).astype(np.float64)
-        slope = self._slopes @ free
+        slope = self._slopes(free)
         free *= target - near
         return self._newton(target, self.sums(free) / np.maximum(slope, 1e-300), slope)
 
@@ -152,7 +161,7 @@ class Groups:
             if x.size > WORTH_NARROWING and 3 * count < unmet.size:
                 self._finish_apart(unmet, target, x, shifts, slope)
                 break
-            slope = self._slopes @ (x == moved).astype(np.float64)
+            slope = self._slopes((x == moved).astype(np.float64))
             guess = shifts + excess / slope
             if not slope.all() and (flat := unmet & (slope == 0)).any():
                 guess = np.where(flat, self._past_next_kink(moved, shifts, excess, flat), guess)

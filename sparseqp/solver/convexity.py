@@ -16,7 +16,7 @@ from sparseqp.errors import NonConvexError
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.curvature import allowance, row_sizes
 from sparseqp.linalg.definite import Definite
-from sparseqp.linalg.matrices import diagonal_matrix, is_dense, owners, scaled, segment_max, to_dense
+from sparseqp.linalg.matrices import diagonal_matrix, diagonal_of, is_dense, owners, scaled, segment_max, to_dense
 from sparseqp.linalg.saddle import Whole
 from sparseqp.model import Model
 
@@ -33,7 +33,7 @@ def is_semidefinite(P: Sparse, context: Context, exactly: bool) -> bool:
     """False is certain. True is certain too, unless `exactly` is off and P is large and would fill in."""
     if not P.nnz:
         return True
-    diagonal = P.diagonal()
+    diagonal = diagonal_of(P)
     if is_dense(P) and diagonal.min() > 0 and Definite(P, context).inverse(allowance(diagonal)) is not None:
         return True  # with less than the full allowance, which would take another pass over P
     sizes = row_sizes(P)

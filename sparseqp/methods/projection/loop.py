@@ -10,6 +10,7 @@ import numpy as np
 from sparseqp.arrays import Sparse, Vector, dot, largest
 from sparseqp.certify import Judge
 from sparseqp.linalg.dense import DenseSymmetric
+from sparseqp.linalg.matrices import diagonal_of
 from sparseqp.methods import proofs
 from sparseqp.methods.groups import Groups
 from sparseqp.methods.projection.faces import Faces
@@ -34,7 +35,7 @@ PATIENCE = 6  # rounds that lower neither the error nor the objective
 
 def _metric(model: Model) -> Vector:
     """P's diagonal, where that is positive."""
-    diagonal = np.maximum(model.P.diagonal(), 0.0)
+    diagonal = np.maximum(diagonal_of(model.P), 0.0)
     curved = diagonal > 1e-12 * diagonal.max()
     if curved.all():
         return np.asarray(diagonal)
