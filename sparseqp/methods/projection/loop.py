@@ -22,7 +22,6 @@ from sparseqp.model import Guess, Model, Point
 FLAT_METRIC = 0.05  # a variable without curvature is given this share of the typical one
 FORCING = 1e-2  # how far a face that is still changing is solved
 MARGIN = 0.1  # of the tolerance, which the last face aims for
-SURE_FACE = 2000  # variables: on a face this small, calm gradient steps have changed no bound at all
 FACE_STEPS = 4  # in a row, while each one meets bounds
 WORTH_NARROWING = 300  # variables
 LONG_STEP = 1e3  # a face step this many times the gradient step is tested as a ray
@@ -119,7 +118,7 @@ class Projection:
             if not face.x.size:
                 break
             needed = min(MARGIN * self.tolerance / max(self.now.error, 1e-300), MARGIN)
-            step = self.faces.direction(face, max(needed, 1e-8 if same_face or face.x.size < SURE_FACE else FORCING))
+            step = self.faces.direction(face, max(needed, 1e-8 if same_face else FORCING))
             if largest(step) == np.inf:
                 break
             if self._is_ray(face, step):
