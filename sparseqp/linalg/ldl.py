@@ -65,7 +65,7 @@ class Analysis:
 def _long_degree(upper: Sparse) -> tuple[float, bool]:
     """The degree beyond which a node goes last, and whether qdldl's fixed rule would miss some of those."""
     standard = 10 * upper.shape[0] ** 0.5
-    degrees = (lengths(upper) + np.bincount(upper.indices, minlength=upper.shape[0])).astype(np.float64)
+    degrees = lengths(upper) + np.bincount(upper.indices, minlength=upper.shape[0]) - 2.0  # both count the diagonal
     long = np.sort(degrees[(degrees > 20 * degrees.mean()) & (degrees <= standard)])
     excess = np.cumsum(long**2) > ORDERING_WORK_PER_ENTRY * upper.nnz
     return (float(long[excess.argmax()]) / 2, True) if excess.any() else (standard, False)
@@ -92,10 +92,10 @@ class SparseLDL:
     def factorise(self, values: Vector) -> bool:
         """False if a pivot vanished."""
         self._supernodal, symbolic = None, self.analysis.supernodal
+        if symbolic is not None:
+            self._context.poll()
+            symbolic.improve()
         if not self._checked:
-            if symbolic is not None:
-                self._context.poll()
-                symbolic.improve()
             entries = self.analysis.entries
             memory.require(BYTES_PER_ENTRY * entries, f"A sparse factor of {entries:.2g} entries")
             self._checked = True

@@ -15,9 +15,9 @@ from sparseqp.linalg.matrices import with_values
 
 T = TypeVar("T")
 
-# Nested dissection takes about as long as this many flops of factorisation for each stored entry, and is tried
-# once a few factorisations would repay that.
-DISSECTION_FLOPS_PER_ENTRY = 1e4
+# Nested dissection is repaid by one factorisation of the first number of flops for each stored entry, or by a few
+# of the second. A pattern that is factorised twice will be factorised more often.
+DISSECTION_REPAID_AT_ONCE, DISSECTION_REPAID_LATER = 5e4, 1e4
 # On such a factor, thin fronts are merged up to this width, for at most this many rows of zeros each.
 MERGING = 128, 8
 LONG_FLOPS = 1e10  # a factorisation of about a second or more runs aside, so that it can be interrupted
@@ -63,7 +63,7 @@ class Supernodal:
         self._upper, self._diagonal_at = with_values(upper, np.zeros(0)), upper.indptr[1:] - 1
         self._by_degree = {"ordering": "amd", "amd_dense_alpha": long_degree / upper.shape[0] ** 0.5}
         self._symbolic = self._order(**self._by_degree)
-        self.flops, self._dissected = _flops(self._symbolic), False
+        self.flops, self._dissected, self._used = _flops(self._symbolic), False, False
 
     @classmethod
     def analyse(cls, upper: Sparse, long_degree: float) -> Supernodal | None:
@@ -84,7 +84,8 @@ class Supernodal:
 
     def improve(self) -> None:
         """Try nested dissection where the factor is costly, and keep the better ordering."""
-        if not self._dissected and self.flops > DISSECTION_FLOPS_PER_ENTRY * self._lower.nnz:
+        costly = DISSECTION_REPAID_LATER if self._used else DISSECTION_REPAID_AT_ONCE
+        if not self._dissected and self.flops > costly * self._lower.nnz:
             other, self._dissected = self._order(ordering="metis", relax=MERGING), True
             if _flops(other) >= self.flops:
                 other = self._order(**self._by_degree, relax=MERGING)
@@ -105,7 +106,7 @@ class Supernodal:
         """None if rslab fails. An exception from `poll`, or Ctrl-C, cancels a long factorisation."""
         import rslab
 
-        interrupt, scaling = rslab.Interrupt(), self._centring(values)
+        interrupt, scaling, self._used = rslab.Interrupt(), self._centring(values), True
 
         def work() -> SupernodalFactor | None:
             try:

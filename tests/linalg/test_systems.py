@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 
 from sparseqp import TooLargeError, gallery, solve
-from sparseqp.linalg import gram, memory, saddle
+from sparseqp.linalg import gram, ldl, memory, saddle, supernodal
 from sparseqp.linalg.bordered import Bordered
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.definite import Definite
@@ -114,3 +114,23 @@ def test_a_factor_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 1e6)
     with pytest.raises(TooLargeError, match=r"needs about .* GB"):
         solve(gallery.obstacle(16, 3), "interior_point")
+
+
+@pytest.mark.parametrize("n", [39_000, 40_000, 41_000])
+def test_long_rows_are_ordered_last_on_both_sides_of_minimum_degrees_own_threshold(n):
+    problem = gallery.fantasia(n, 20)  # rows of about ten times the root of the order
+    upper = saddle.Whole(problem.P, problem.A, Context())._upper
+    assert ldl._long_degree(upper)[0] < n // 20
+
+
+def test_a_moderately_costly_pattern_is_dissected_only_when_it_is_factorised_again(monkeypatch):
+    pytest.importorskip("rslab")
+    monkeypatch.setattr(supernodal, "DISSECTION_REPAID_AT_ONCE", np.inf)
+    monkeypatch.setattr(supernodal, "DISSECTION_REPAID_LATER", 0.0)
+    P = gallery.obstacle(20, 3).P
+    matrix, x, flops = Definite(P, Context()), RNG.standard_normal(P.shape[0]), []
+    first = matrix.flops()
+    for _ in range(2):
+        assert matrix.inverse(np.zeros(x.size))(P @ x) == pytest.approx(x)
+        flops.append(matrix.flops())
+    assert first == flops[0] > flops[1]
