@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from sparseqp.linalg.matrices import diagonal_of
 from sparseqp.methods.goal import AT_ROUNDING
 from sparseqp.methods.interior import InteriorPoint, Iterate
-from sparseqp.methods.pivots import pivot
+from sparseqp.methods.pivots import pivot, valid_sides
 from sparseqp.methods.run import Method, Run
 from sparseqp.model import Guess, Model
 
 ROUGH_TRY = 1e-5  # the relative error at which it is clear which limits are far from active
+# With curvature in every variable, and an error that has fallen briskly in the last steps, the solution is likely
+# regular. Block pivots then converge from much farther out, and faster than interior steps.
+EARLY_TRY, BRISK_STEPS, BRISK_FALL = 1e-3, 2, 0.25
+CROWDED = 0.95  # with this many active limits for each variable, some are likely dependent, and it is not regular
 FIRST_TRY = 1e-7  # the relative error at which the active set usually shows
 NEXT_TRY = 1e-2  # after a failed finish, the error must fall by this factor
 FINISH_STEPS = 6
@@ -27,8 +32,10 @@ def interior_then_block(model: Model, run: Run, start: Guess | None, shortcut: M
     interior = InteriorPoint(model, run, start)
     threshold, least, spare, untried, exact = FIRST_TRY, np.inf, TRIES_AFTER_ANSWER, None, False
 
-    def finishes(iterate: Iterate) -> bool:
-        found = pivot(model, run, iterate.point, interior.sides(iterate), FINISH_STEPS)[1]
+    early, brisk = bool((diagonal_of(model.P) > 0).all()), 0
+
+    def finishes(iterate: Iterate, hasty: bool = False) -> bool:
+        found = pivot(model, run, iterate.point, interior.sides(iterate), FINISH_STEPS, int(not hasty), hasty)[1]
         if found and run.goal.met:
             run.enter("block")
         return found
@@ -36,6 +43,12 @@ def interior_then_block(model: Model, run: Run, start: Guess | None, shortcut: M
     for iterate in interior.iterates():
         if run.within_gap(iterate.gap) and run.accepts(iterate.point):
             return False
+        brisk = brisk + 1 if iterate.error <= BRISK_FALL * least else 0
+        if early and brisk >= BRISK_STEPS and ROUGH_TRY < iterate.error <= EARLY_TRY:
+            roomy = np.count_nonzero(valid_sides(model, interior.sides(iterate))) < CROWDED * model.n
+            if roomy and finishes(iterate, hasty=True) and run.goal.met:
+                return True
+            early = False
         if shortcut is not None and iterate.error <= ROUGH_TRY:
             shortcut(model, run, Guess(iterate.point, interior.sides(iterate)))
             if run.goal.settled:

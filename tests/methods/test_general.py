@@ -83,3 +83,13 @@ def test_correctors_save_factorisations_where_those_are_dear(monkeypatch):
     result = solve(problem, "interior_point")
     monkeypatch.setattr("sparseqp.methods.interior.MAX_CORRECTORS", 0)
     assert result.status == "optimal" and result.factorisations < solve(problem, "interior_point").factorisations
+
+
+def test_an_early_finish_saves_factorisations_on_a_regular_problem_and_ends_on_the_same_face(monkeypatch):
+    problem = gallery.control(6, 3000)
+    early = solve(problem)
+    monkeypatch.setattr(finish, "EARLY_TRY", 0.0)
+    late = solve(problem)
+    assert early.status == late.status == "optimal"
+    assert early.factorisations < late.factorisations
+    assert np.array_equal(early.active_bounds, late.active_bounds)
