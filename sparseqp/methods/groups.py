@@ -48,7 +48,7 @@ class Groups:
     def _summing(self, weights: Vector) -> Operator:
         """The map from x to each group's sum of weights * x."""
         group, count = self.group, self.totals.size
-        if not count or not group.size:
+        if not count:
             return lambda x: np.zeros(count)
         if group.size <= FEW:
             return lambda x: np.asarray(np.bincount(group, weights * x, count), dtype=np.float64)

@@ -36,7 +36,7 @@ def pivot(
     """Take up to `steps` block pivots, of which `patience` may gain nothing.
 
     If `hasty`, the caller has a sure method in reserve: hard faces are given up, and so is slow progress from afar.
-    With no patience either, the first face that cannot be solved ends it.
+    With no patience left either, a face that cannot be solved ends it.
 
     Returns the last point, and whether it is exact: then no other working set would do better.
     """
@@ -61,7 +61,9 @@ def pivot(
             point = _within_limits(model, face.minimise(point)[0] if error > ROUNDING else point, sides, equality)
             if run.accepts(point) or (not changes and model.error(point) <= NEARLY_RIGHT):
                 return point, True
-        patience -= changes >= fewest or (hasty and not patience and error > SOLVED)
+        if hasty and not patience and error > SOLVED:
+            break
+        patience -= changes >= fewest
         is_far = error > SOLVED or changes > FAR_SHARE * sides.size
         if patience < 0 or not changes or (hasty and is_far and changes > BRISK * fewest):
             break

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Mask, Vector, clip
-from sparseqp.linalg.matrices import uncoupled, with_values
+from sparseqp.linalg.matrices import diagonal_of, uncoupled, with_values
 from sparseqp.methods.run import Method, Run
 from sparseqp.model import Guess, Model
 from sparseqp.presolve.transform import Restriction
@@ -53,7 +53,7 @@ def _part(model: Model, rows: Mask) -> Restriction:
     def alone() -> Mask:
         return uncoupled(model.P) & (with_values(model.At, np.ones(model.A.nnz)) @ rows.astype(np.float64) == 0)
 
-    best = clip(-model.q / model.P.diagonal(), model.lb, model.ub)
+    best = clip(-model.q / diagonal_of(model.P), model.lb, model.ub)
     settled = model.matrices.keep("alone", alone, rows) & np.isfinite(best)
     part = Restriction(model, np.flatnonzero(~settled), np.flatnonzero(rows), np.where(settled, best, 0.0))
     part.model.matrices.notes = model.matrices.notes

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 
 from sparseqp.arrays import Indices, Mask, Sides, Sparse, Vector, largest
 from sparseqp.linalg.krylov import conjugate_gradients
-from sparseqp.linalg.matrices import lengths, owners, scaled, segment_max, with_values
+from sparseqp.linalg.matrices import diagonal_of, lengths, owners, scaled, segment_max, with_values
 from sparseqp.model import Guess, Matrices, Model, Point
 
 RUIZ_PASSES = 8
@@ -107,7 +107,7 @@ def _norms(P: Sparse, A: Sparse, factors: Factors) -> tuple[Vector, Vector]:
 
 
 def _equilibrate(model: Model, thorough: bool | None) -> tuple[Factors, bool]:
-    diagonal, A = np.abs(model.P.diagonal()), with_values(model.A, np.abs(model.A.data))
+    diagonal, A = np.abs(diagonal_of(model.P)), with_values(model.A, np.abs(model.A.data))
     factors = Factors(np.ones(model.n), np.ones(model.m), 1.0)
     norms = _norms(diagonal, A, factors)
     if thorough is None:

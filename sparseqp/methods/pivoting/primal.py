@@ -57,7 +57,7 @@ class Primal:
                 at_minimum = self._follow(step, 1.0, None)  # Case 1
             elif (leaving := self._wrong_sign()) is not None:  # Case 2.2
                 self._report("drop", np.zeros(step.size))
-                self._watch.note(self.objective(), self.sides)
+                self._watch.note(self._objective(), self.sides)
                 at_minimum = self._leave(leaving)
             elif steps:
                 self._refresh()
@@ -76,7 +76,7 @@ class Primal:
     def _at_vertex(self) -> bool:
         return np.count_nonzero(self.working.held) == self.x.size
 
-    def objective(self) -> float:
+    def _objective(self) -> float:
         return 0.5 * dot(self.x, self.gradient + self.model.q)
 
     def _wrong_sign(self) -> int | None:
@@ -171,7 +171,7 @@ class Primal:
         return Point(clip(self.x, model.lb, model.ub), force[model.n :], force[: model.n])
 
     def _report(self, event: str, step: Vector, length: float = np.nan) -> None:
-        objective = np.nan if self._phase else self.objective()
+        objective = np.nan if self._phase else self._objective()
         self.run.report(self.point(), self._phase + event, objective, sides=self.sides, length=length, step=step)
 
 
@@ -214,6 +214,8 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         if state.ray is not None and proofs.proves_unbounded(model, run, state.ray):
             run.accepts(state.point())
             return
-        if run.accepts(state.point()) or abs(state.objective() - last) <= SAME_OBJECTIVE * (1 + abs(last)):
+        if run.accepts(state.point()):
             return
-        last = state.objective()
+        before, last = last, model.objective(x)
+        if abs(last - before) <= SAME_OBJECTIVE * (1 + abs(before)):
+            return
