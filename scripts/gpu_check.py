@@ -17,10 +17,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.errors import BackendError
-from sparseqp.linalg.backend import GPU_ORDER, GPU_ORDER_VARIABLE
-from sparseqp.linalg.cupy_device import CupyDevice
-from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.device import CPU, Device
+from sparseqp.linalg.dense.symmetric import DenseSymmetric
+from sparseqp.machine.backend import GPU_ORDER, GPU_ORDER_VARIABLE
+from sparseqp.machine.cupy_device import CupyDevice
+from sparseqp.machine.device import CPU, Device
 
 ROOT = Path(__file__).resolve().parents[1]
 SMALLEST = 125  # small enough that launching a kernel costs more than the arithmetic

@@ -15,4 +15,4 @@ oldest=$(sed -nE '/^dependencies = /,/^]/s/^ +"([a-z]+)>=([0-9.a-z]+)",$/\1==\2/
 export PYTHONPATH=$PWD
 shopt -s nullglob
 "$scratch/bin/python" -m pytest -q -p no:cacheprovider \
-    tests/test_{problem,certify}.py tests/{kernel[s],linalg,presolve,methods,solver,io} "$@"
+    tests/test_{problem,certify}.py tests/{kernel[s],machine,linalg,presolve,methods,solver,io} "$@"

@@ -13,11 +13,11 @@ from sparseqp.kernels.faces import reached
 from sparseqp.kernels.products import Lines
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.design import Design
-from sparseqp.linalg.hessians import FactoredHessian, Hessian, SparseHessian, hessian_of
-from sparseqp.linalg.matrices import is_dense, products, symmetric_product
-from sparseqp.linalg.saddle import TINY_ORDER
+from sparseqp.linalg.dense.symmetric import DenseSymmetric
+from sparseqp.linalg.operators.design import Design
+from sparseqp.linalg.operators.hessians import FactoredHessian, Hessian, SparseHessian, hessian_of
+from sparseqp.linalg.operators.matrices import is_dense, products, symmetric_product
+from sparseqp.linalg.systems.saddle import TINY_ORDER
 
 T = TypeVar("T")
 

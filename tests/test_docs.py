@@ -37,6 +37,6 @@ def test_links_lead_somewhere(page):
 def test_docstring_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = [found.name for found in pkgutil.walk_packages(sparseqp.__path__, "sparseqp.")]
-    skipped = ("sparseqp.__main__", "sparseqp.linalg.cupy_device")
+    skipped = ("sparseqp.__main__", "sparseqp.machine.cupy_device")
     outcomes = [doctest.testmod(importlib.import_module(name)) for name in names if name not in skipped]
     assert sum(outcome.attempted for outcome in outcomes) and not sum(outcome.failed for outcome in outcomes)

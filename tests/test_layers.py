@@ -11,6 +11,7 @@ ROOT = Path(sparseqp.__file__).parent
 LAYERS = [
     ["kernels"],
     ["arrays", "errors", "inputs", "problem", "result", "settings", "certify"],
+    ["machine"],
     ["linalg"],
     ["model"],
     ["presolve"],
@@ -19,6 +20,7 @@ LAYERS = [
     ["solver"],
     ["io", "plot", "gallery", "interfaces", "batch", "cli", "__init__", "__main__"],
 ]
+NUMERICAL = ("kernels", "arrays", "errors", "machine", "linalg")  # these know nothing of quadratic programs
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
 
 
@@ -39,9 +41,7 @@ def test_imports_point_down():
             if package == "sparseqp":
                 target = rest.partition(".")[0]
                 assert LEVEL.get(target, len(LAYERS) - 1) <= LEVEL[layer], f"{path} imports {name}"
-                assert layer != "linalg" or target in ("kernels", "arrays", "errors", "linalg"), (
-                    f"{path} imports {name}"
-                )
+                assert layer not in NUMERICAL[3:] or target in NUMERICAL, f"{path} imports {name}"
 
 
 def test_no_other_solver_is_imported():

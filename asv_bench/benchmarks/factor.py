@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from importlib import import_module
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +23,14 @@ MATRICES = {
 FACTORISATIONS = 20  # that the ordering is chosen for, as in the interior method
 
 
+def _module(*places: str) -> ModuleType:
+    """An inner module, from whichever of its places this commit has it in."""
+    for place in places:
+        with suppress(ImportError):
+            return import_module(f"sparseqp.{place}")
+    raise NotImplementedError("this commit has no sparse factor of its own")
+
+
 class SparseFactor:
     params = (list(MATRICES), SIZES)
     param_names = ("family", "n")
@@ -28,14 +39,14 @@ class SparseFactor:
     def setup(self, family: str, n: int) -> None:
         self.held = ExitStack()
         skip_above(MATRICES[family], n)
-        try:
-            from sparseqp.linalg import context, saddle, sparse, threads
-        except ImportError as error:
-            raise NotImplementedError("this commit has no sparse factor of its own") from error
+        _module("linalg.sparse")
+        context = _module("linalg.context")
+        saddle = _module("linalg.systems.saddle", "linalg.saddle")
+        threads = _module("machine.threads", "linalg.threads")
         problem = problem_of(family, n)
         self.shift = np.repeat([1.0, -1.0], problem.A.shape[::-1])
 
-        def analysed() -> sparse.SparseLDL:
+        def analysed() -> Any:
             whole = saddle.Whole(problem.P.T, problem.A, context.Context(), self.shift < 0)
             whole.cost(FACTORISATIONS)
             _ = whole.ldl.analysis.layout

@@ -12,8 +12,8 @@ from itertools import takewhile
 from numbers import Integral
 
 from sparseqp.errors import InputError
-from sparseqp.linalg import cgroups
-from sparseqp.linalg.cupy_device import unusable
+from sparseqp.machine import cgroups
+from sparseqp.machine.cupy_device import unusable
 
 __all__ = ["THREAD_VARIABLES", "cores", "environments", "thread_limits"]
 

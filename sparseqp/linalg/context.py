@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from sparseqp.linalg.backend import Backend
+from sparseqp.machine.backend import Backend
 
 
 class Context:

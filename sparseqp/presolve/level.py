@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Mask, Vector, dot, norm
-from sparseqp.linalg.design import Design, design_of
-from sparseqp.linalg.krylov import conjugate_gradients
+from sparseqp.linalg.iterative.krylov import conjugate_gradients
+from sparseqp.linalg.operators.design import Design, design_of
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.squares import Lifting, with_rows_of
 from sparseqp.presolve.transform import InPlace

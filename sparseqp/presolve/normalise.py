@@ -12,7 +12,7 @@ import numpy as np
 
 from sparseqp.arrays import Sparse, Vector
 from sparseqp.kernels.products import extent
-from sparseqp.linalg.matrices import with_values, without_zeros
+from sparseqp.linalg.operators.matrices import with_values, without_zeros
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.transform import InPlace
 

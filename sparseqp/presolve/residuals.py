@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Indices, Mask, Sides, Sparse, Vector, dot
-from sparseqp.linalg.design import design_of
-from sparseqp.linalg.matrices import diagonal_of, lengths, scaled, submatrix, uncoupled, with_values
+from sparseqp.linalg.operators.design import design_of
+from sparseqp.linalg.operators.matrices import diagonal_of, lengths, scaled, submatrix, uncoupled, with_values
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.transform import spread
 

@@ -17,8 +17,8 @@ import numpy as np
 from sparseqp.arrays import Indices, Mask, Vector, largest
 from sparseqp.kernels.faces import limit_sizes
 from sparseqp.kernels.products import Lines, extent
-from sparseqp.linalg.krylov import conjugate_gradients
-from sparseqp.linalg.matrices import diagonal_of, owners, scaled
+from sparseqp.linalg.iterative.krylov import conjugate_gradients
+from sparseqp.linalg.operators.matrices import diagonal_of, owners, scaled
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.transform import InPlace
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Sides, Vector
-from sparseqp.linalg.design import Design
-from sparseqp.linalg.matrices import (
+from sparseqp.linalg.operators.design import Design
+from sparseqp.linalg.operators.matrices import (
     full_matrix,
     without_zeros,
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparseqp.linalg.matrices import lengths
+from sparseqp.linalg.operators.matrices import lengths
 from sparseqp.model import Model
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sparseqp.errors import InputError
-from sparseqp.linalg.design import is_operator
+from sparseqp.linalg.operators.design import is_operator
 from sparseqp.methods import block, interior, projection
 from sparseqp.methods.equality import kkt, minres, null_space, schur
 from sparseqp.methods.pivoting import primal, primal_dual

@@ -11,7 +11,7 @@ import numpy as np
 from sparseqp.arrays import Vector, largest
 from sparseqp.certify import Judge
 from sparseqp.errors import InputError
-from sparseqp.linalg.matrices import segment_max
+from sparseqp.linalg.operators.matrices import segment_max
 from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
 from sparseqp.settings import Settings

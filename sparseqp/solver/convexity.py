@@ -19,10 +19,9 @@ from scipy.linalg import eigvalsh, null_space
 from sparseqp.arrays import Indices, Sparse, Vector, cached, largest
 from sparseqp.errors import CurvatureWarning, NonConvexError
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.curvature import DATA_ROUNDING, OWN_ROUNDING, allowance, decimal_rounding, row_sizes
-from sparseqp.linalg.definite import Definite
-from sparseqp.linalg.krylov import least_ritz_value
-from sparseqp.linalg.matrices import (
+from sparseqp.linalg.iterative.krylov import least_ritz_value
+from sparseqp.linalg.operators.curvature import DATA_ROUNDING, OWN_ROUNDING, allowance, decimal_rounding, row_sizes
+from sparseqp.linalg.operators.matrices import (
     diagonal_matrix,
     diagonal_of,
     row_product,
@@ -31,7 +30,8 @@ from sparseqp.linalg.matrices import (
     to_dense,
     with_values,
 )
-from sparseqp.linalg.saddle import Whole
+from sparseqp.linalg.systems.definite import Definite
+from sparseqp.linalg.systems.saddle import Whole
 from sparseqp.model import Guess, Model
 from sparseqp.presolve.normalise import ORDINARY
 from sparseqp.runtime.run import Method, Run

@@ -16,9 +16,9 @@ from sparseqp.arrays import Indices, Mask, Sparse, Vector, largest
 from sparseqp.certify.objective import Objective, Squares
 from sparseqp.errors import InputError
 from sparseqp.linalg.context import carry_on
-from sparseqp.linalg.design import is_operator
-from sparseqp.linalg.krylov import conjugate_gradients
-from sparseqp.linalg.matrices import owners, with_values
+from sparseqp.linalg.iterative.krylov import conjugate_gradients
+from sparseqp.linalg.operators.design import is_operator
+from sparseqp.linalg.operators.matrices import owners, with_values
 from sparseqp.methods.parts.face import Face
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.reduce import Reduction

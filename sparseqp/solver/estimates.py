@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 
 from sparseqp.arrays import cached
-from sparseqp.linalg import costs, saddle
-from sparseqp.linalg.definite import Definite
+from sparseqp.linalg import costs
+from sparseqp.linalg.systems import saddle
+from sparseqp.linalg.systems.definite import Definite
 from sparseqp.methods.parts.newton import form_of
 from sparseqp.model import Model
 from sparseqp.runtime.bet import Estimate

@@ -8,8 +8,8 @@ from sparseqp.arrays import dot
 from sparseqp.certify import Judge, usable, verdict
 from sparseqp.certify.objective import Objective
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.design import design_of
-from sparseqp.linalg.matrices import transposed, without_zeros
+from sparseqp.linalg.operators.design import design_of
+from sparseqp.linalg.operators.matrices import transposed, without_zeros
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.normalise import Normalising
 from sparseqp.presolve.reduce import Reduction

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from sparseqp.errors import TooLargeError
 from sparseqp.linalg import costs
-from sparseqp.linalg.design import is_operator
+from sparseqp.linalg.operators.design import is_operator
 from sparseqp.methods import projection
 from sparseqp.methods.equality import kkt, minres, schur
 from sparseqp.methods.projection import multilevel

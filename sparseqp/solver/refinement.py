@@ -14,7 +14,7 @@ import numpy as np
 from sparseqp.arrays import Mask, Vector, largest
 from sparseqp.certify import Judge, Measures, usable
 from sparseqp.certify.optimality import ROUNDING
-from sparseqp.linalg.krylov import least_ritz_value
+from sparseqp.linalg.iterative.krylov import least_ritz_value
 from sparseqp.methods.parts.groups import Groups
 from sparseqp.model import Model, Point
 from sparseqp.presolve.centre import Centring

@@ -12,10 +12,10 @@ import numpy as np
 from sparseqp import inputs
 from sparseqp.arrays import Sides, largest, same_matrix
 from sparseqp.errors import InputError
-from sparseqp.linalg.backend import Backend
 from sparseqp.linalg.context import Context, carry_on
-from sparseqp.linalg.memory import reuse_freed_pages
-from sparseqp.linalg.threads import ASLEEP, serial_blas
+from sparseqp.machine.backend import Backend
+from sparseqp.machine.memory import reuse_freed_pages
+from sparseqp.machine.threads import ASLEEP, serial_blas
 from sparseqp.model import Guess, Matrices, Point
 from sparseqp.presolve.reduce import Reduction
 from sparseqp.problem import Problem, in_order, kind_of

@@ -3,7 +3,7 @@ import pytest
 from sparseqp import BackendError, InputError
 from sparseqp.batch import resources
 from sparseqp.batch.resources import THREAD_VARIABLES, cores, environments
-from tests.linalg.test_memory import pretend_cgroups
+from tests.machine.test_memory import pretend_cgroups
 
 
 @pytest.fixture(autouse=True)

@@ -10,8 +10,8 @@ from functools import cache
 import pytest
 
 from sparseqp.errors import BackendError
-from sparseqp.linalg.backend import GPU_ORDER_VARIABLE
-from sparseqp.linalg.cupy_device import CupyDevice
+from sparseqp.machine.backend import GPU_ORDER_VARIABLE
+from sparseqp.machine.cupy_device import CupyDevice
 from tests.gpu import standin
 from tests.gpu.standin_array import Ledger
 

@@ -8,9 +8,9 @@ import pytest
 import scipy.sparse as sp
 
 from sparseqp import BackendError, InputError, Problem, TooLargeError
-from sparseqp.linalg.backend import GPU_ORDER, GPU_ORDER_VARIABLE, Backend
-from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.device import CPU
+from sparseqp.linalg.dense.symmetric import DenseSymmetric
+from sparseqp.machine.backend import GPU_ORDER, GPU_ORDER_VARIABLE, Backend
+from sparseqp.machine.device import CPU
 from tests.gpu.standin_array import CUSOLVERError, OutOfMemoryError
 
 

@@ -5,8 +5,8 @@ import pytest
 import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
-from sparseqp.linalg.cupy_device import CupyDevice
-from sparseqp.linalg.dense import Cholesky, DenseAssembly, DenseSymmetric
+from sparseqp.linalg.dense.symmetric import Cholesky, DenseAssembly, DenseSymmetric
+from sparseqp.machine.cupy_device import CupyDevice
 
 ORDER = 12
 RHS = np.linspace(-1.0, 2.0, ORDER)

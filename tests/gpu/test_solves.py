@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import sparseqp
 from sparseqp import Problem, Solver, gallery
-from sparseqp.linalg.backend import GPU_ORDER_VARIABLE
+from sparseqp.machine.backend import GPU_ORDER_VARIABLE
 from tests.gpu.standin_array import OutOfMemoryError
 
 SET_UP_UPLOADS = 4  # P for the convexity test and for the method, and the two dense parts of a Schur complement

@@ -10,7 +10,7 @@ from types import ModuleType
 import numpy as np
 import pytest
 
-from sparseqp.linalg.backend import GPU_ORDER, Backend
+from sparseqp.machine.backend import GPU_ORDER, Backend
 from tests.gpu import standin
 from tests.gpu.standin_array import Array, Ledger, SparseMatrix
 

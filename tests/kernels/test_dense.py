@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparseqp.kernels.dense import Blocks
-from sparseqp.linalg.threads import in_lanes
+from sparseqp.machine.threads import in_lanes
 from tests.kernels.samples import frozen
 
 each_order = pytest.mark.parametrize("order", [0, 1, 127, 128, 129, 256, 400])

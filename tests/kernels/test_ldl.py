@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparseqp.kernels.ldl import Factor
-from sparseqp.linalg import threads
 from sparseqp.linalg.sparse import Graph, layout
 from sparseqp.linalg.sparse.analysis import Tree
+from sparseqp.machine import threads
 from tests.kernels.samples import frozen, graphs, normal, parts
 
 

@@ -11,8 +11,9 @@ import scipy.sparse as sp
 
 from sparseqp import Problem, Solver, gallery
 from sparseqp.gallery.parts import laplacian
-from sparseqp.linalg import costs, threads
+from sparseqp.linalg import costs
 from sparseqp.linalg.sparse import analysis, dissection, ldl
+from sparseqp.machine import threads
 from sparseqp.runtime.progress import Progress
 
 each_cause = pytest.mark.parametrize("cause", ["time limit", "Ctrl-C"])

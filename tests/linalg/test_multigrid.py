@@ -3,8 +3,8 @@ import pytest
 import scipy.sparse as sp
 
 from sparseqp.gallery.parts import laplacian
-from sparseqp.linalg import multigrid
 from sparseqp.linalg.context import Context
+from sparseqp.linalg.iterative import multigrid
 
 
 @pytest.mark.parametrize(("side", "dims"), [(3000, 1), (70, 2), (17, 3)])

@@ -8,10 +8,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sparseqp import TooLargeError, gallery, solve
 from sparseqp.gallery.parts import group_sums, laplacian, scattered
-from sparseqp.linalg import costs, memory, threads
+from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context, carry_on
-from sparseqp.linalg.matrices import kkt_matrix
+from sparseqp.linalg.operators.matrices import kkt_matrix
 from sparseqp.linalg.sparse import HUGE, Analysis, SparseLDL, Symmetric, dissection, layout
+from sparseqp.machine import memory, threads
 from tests.kernels.samples import filled
 
 

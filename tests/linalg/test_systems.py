@@ -4,14 +4,14 @@ import scipy.sparse as sp
 
 from sparseqp import gallery
 from sparseqp.gallery.parts import laplacian
-from sparseqp.linalg import saddle
-from sparseqp.linalg.bordered import Bordered
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.definite import Definite
-from sparseqp.linalg.matrices import kkt_matrix
-from sparseqp.linalg.null_space import Reduced, chain_basis, nonsingular_block
-from sparseqp.linalg.refine import refinements
+from sparseqp.linalg.iterative.refine import refinements
+from sparseqp.linalg.operators.matrices import kkt_matrix
 from sparseqp.linalg.sparse import HUGE
+from sparseqp.linalg.systems import saddle
+from sparseqp.linalg.systems.bordered import Bordered
+from sparseqp.linalg.systems.definite import Definite
+from sparseqp.linalg.systems.null_space import Reduced, chain_basis, nonsingular_block
 
 RNG = np.random.default_rng(0)
 

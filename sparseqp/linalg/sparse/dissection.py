@@ -16,8 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from sparseqp.arrays import Indices
-from sparseqp.linalg import costs, threads
+from sparseqp.linalg import costs
 from sparseqp.linalg.sparse.graph import Graph
+from sparseqp.machine import threads
 
 UNINTERRUPTED = 0.3  # seconds: a shorter ordering would not repay starting a process
 POLL_SECONDS = 0.02

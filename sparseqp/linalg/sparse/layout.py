@@ -6,8 +6,9 @@ import numpy as np
 
 from sparseqp.arrays import Indices
 from sparseqp.kernels import symbolic
-from sparseqp.linalg import costs, memory, threads
+from sparseqp.linalg import costs
 from sparseqp.linalg.sparse.graph import Graph
+from sparseqp.machine import memory, threads
 
 THIN_PRODUCTS = 150  # up to which a run of columns is quicker through a list of places than as a panel
 FREE_ZEROS, ZERO_SHARE = 100, 0.1  # what merging two supernodes may add

@@ -11,12 +11,13 @@ import numpy as np
 
 from sparseqp.arrays import Mask, Sides, Vector
 from sparseqp.kernels.ldl import Factor
-from sparseqp.linalg import costs, memory
+from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context, carry_on
 from sparseqp.linalg.sparse.analysis import Analysis
 from sparseqp.linalg.sparse.graph import Symmetric
 from sparseqp.linalg.sparse.layout import Layout
-from sparseqp.linalg.threads import in_lanes
+from sparseqp.machine import memory
+from sparseqp.machine.threads import in_lanes
 
 HUGE = 1e60  # a diagonal entry of this size takes its row and column out of the matrix
 NOISE = 4e-16  # of the terms that sum to a pivot: a smaller one has no correct digit

@@ -13,7 +13,7 @@ import numpy as np
 
 from sparseqp.arrays import Mask, Sides, clip, largest
 from sparseqp.kernels.faces import faults
-from sparseqp.linalg.refine import ROUNDING
+from sparseqp.linalg.iterative.refine import ROUNDING
 from sparseqp.methods.parts.face import SOLVED, Face
 from sparseqp.model import Model, Point
 from sparseqp.runtime.run import Run

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Sparse, Vector, norm
-from sparseqp.linalg import memory
-from sparseqp.linalg.definite import Definite, Operator
-from sparseqp.linalg.gram import pair_count
-from sparseqp.linalg.matrices import lengths, with_values
+from sparseqp.linalg.dense.gram import pair_count
+from sparseqp.linalg.operators.matrices import lengths, with_values
+from sparseqp.linalg.systems.definite import Definite, Operator
+from sparseqp.machine import memory
 from sparseqp.model import Model
 
 # A definite P is factorised as it is, since even a slight shift would hide its smallest eigenvalues. A singular one

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sparseqp.arrays import Vector, largest
-from sparseqp.linalg.definite import Operator
-from sparseqp.linalg.refine import refinements
+from sparseqp.linalg.iterative.refine import refinements
+from sparseqp.linalg.systems.definite import Operator
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.parts.face import block_scale
 from sparseqp.model import Guess, Model, Point

@@ -11,8 +11,9 @@ import numpy as np
 
 from sparseqp.arrays import Vector
 from sparseqp.errors import TooLargeError
-from sparseqp.linalg import costs, multigrid
-from sparseqp.linalg.definite import Definite, Operator
+from sparseqp.linalg import costs
+from sparseqp.linalg.iterative import multigrid
+from sparseqp.linalg.systems.definite import Definite, Operator
 from sparseqp.methods.equality import blocks
 from sparseqp.methods.equality.loop import refine
 from sparseqp.methods.parts.curvature import refuse_downward

@@ -7,11 +7,11 @@ import scipy.sparse as sp
 
 from sparseqp.arrays import Indices, Sparse, Vector
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.definite import Definite, Operator
-from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.krylov import conjugate_gradients
-from sparseqp.linalg.matrices import DENSE_LIMIT, lengths, owners
-from sparseqp.linalg.null_space import Reduced, chain_basis, nonsingular_block
+from sparseqp.linalg.dense.symmetric import DenseSymmetric
+from sparseqp.linalg.iterative.krylov import conjugate_gradients
+from sparseqp.linalg.operators.matrices import DENSE_LIMIT, lengths, owners
+from sparseqp.linalg.systems.definite import Definite, Operator
+from sparseqp.linalg.systems.null_space import Reduced, chain_basis, nonsingular_block
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.equality.loop import refine
 from sparseqp.model import Guess, Model

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Vector
-from sparseqp.linalg.definite import Definite, Operator
-from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.krylov import conjugate_gradients
-from sparseqp.linalg.matrices import DENSE_LIMIT
+from sparseqp.linalg.dense.symmetric import DenseSymmetric
+from sparseqp.linalg.iterative.krylov import conjugate_gradients
+from sparseqp.linalg.operators.matrices import DENSE_LIMIT
+from sparseqp.linalg.systems.definite import Definite, Operator
 from sparseqp.methods.equality import blocks
 from sparseqp.methods.equality.loop import refine
 from sparseqp.model import Guess, Model

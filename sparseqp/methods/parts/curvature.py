@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sparseqp.arrays import Vector, dot
 from sparseqp.errors import NonConvexError
-from sparseqp.linalg.curvature import DATA_ROUNDING, allowance, row_sizes
+from sparseqp.linalg.operators.curvature import DATA_ROUNDING, allowance, row_sizes
 from sparseqp.model import Model
 
 LENIENCE = 10.0  # the allowance depends a little on the scaling, and the check saw P unscaled

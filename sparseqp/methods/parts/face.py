@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from sparseqp.arrays import Mask, Sides, Vector, largest
-from sparseqp.linalg.refine import Refined, refinements
-from sparseqp.linalg.saddle import TINY_ORDER
+from sparseqp.linalg.iterative.refine import Refined, refinements
 from sparseqp.linalg.sparse import HUGE
+from sparseqp.linalg.systems.saddle import TINY_ORDER
 from sparseqp.methods.parts.newton import Newton, share_of
 from sparseqp.model import Model, Point
 from sparseqp.presolve.transform import Restriction, spread

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparseqp.arrays import Indices, Mask, Vector, cached, clip
 from sparseqp.kernels.groups import Sets
-from sparseqp.linalg.matrices import lengths
+from sparseqp.linalg.operators.matrices import lengths
 from sparseqp.model import Model
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from sparseqp.arrays import Vector, largest
 from sparseqp.kernels.products import subtract_image
-from sparseqp.linalg.matrices import diagonal_of
-from sparseqp.linalg.saddle import Form, Tiny, cheapest_form
+from sparseqp.linalg.operators.matrices import diagonal_of
 from sparseqp.linalg.sparse import HUGE
+from sparseqp.linalg.systems.saddle import Form, Tiny, cheapest_form
 from sparseqp.model import Model
 
 MAX_REFINEMENTS = 6

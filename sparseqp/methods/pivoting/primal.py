@@ -12,7 +12,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Sides, Vector, clip, dot, largest, norm
-from sparseqp.linalg.bordered import Singular
+from sparseqp.linalg.systems.bordered import Singular
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.parts.curvature import refuse_downward
 from sparseqp.methods.parts.groups import Groups

@@ -16,8 +16,8 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Indices, Sides, Vector, clip, dot, largest
-from sparseqp.linalg.bordered import Bordered, Singular
-from sparseqp.linalg.matrices import kkt_matrix
+from sparseqp.linalg.operators.matrices import kkt_matrix
+from sparseqp.linalg.systems.bordered import Bordered, Singular
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.parts.curvature import refuse_downward
 from sparseqp.methods.pivoting.cycling import CycleWatch

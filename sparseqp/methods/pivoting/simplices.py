@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Mask, Vector, clip
-from sparseqp.linalg.bordered import Singular
-from sparseqp.linalg.dense import Cholesky, DenseSymmetric
-from sparseqp.linalg.matrices import submatrix, to_dense
+from sparseqp.linalg.dense.symmetric import Cholesky, DenseSymmetric
+from sparseqp.linalg.operators.matrices import submatrix, to_dense
+from sparseqp.linalg.systems.bordered import Singular
 from sparseqp.methods.parts.groups import Groups
 from sparseqp.model import Model
 

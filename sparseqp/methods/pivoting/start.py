@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Mask, Sides, Vector, largest
-from sparseqp.linalg.bordered import Singular
-from sparseqp.linalg.matrices import is_dense, owners, submatrix
-from sparseqp.linalg.null_space import nonsingular_block
+from sparseqp.linalg.operators.matrices import is_dense, owners, submatrix
+from sparseqp.linalg.systems.bordered import Singular
+from sparseqp.linalg.systems.null_space import nonsingular_block
 from sparseqp.methods.pivoting.elastic import FEASIBLE
 from sparseqp.methods.pivoting.simplices import SimplexWorking
 from sparseqp.methods.pivoting.working import SparseWorking, Working

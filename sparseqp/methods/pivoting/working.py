@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from sparseqp.arrays import Mask, Vector, largest
-from sparseqp.linalg.bordered import Bordered
-from sparseqp.linalg.matrices import kkt_matrix
+from sparseqp.linalg.operators.matrices import kkt_matrix
+from sparseqp.linalg.systems.bordered import Bordered
 from sparseqp.model import Model
 
 NEARLY_SINGULAR = 1e9  # an equilibrated KKT matrix whose inverse stretches a vector this much

@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Sparse, Vector, clip, dot, largest
-from sparseqp.linalg.definite import Definite, Operator
-from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.hessians import FactoredHessian
-from sparseqp.linalg.krylov import conjugate_gradients
-from sparseqp.linalg.matrices import with_values
-from sparseqp.linalg.null_space import chain_basis
+from sparseqp.linalg.dense.symmetric import DenseSymmetric
+from sparseqp.linalg.iterative.krylov import conjugate_gradients
+from sparseqp.linalg.operators.hessians import FactoredHessian
+from sparseqp.linalg.operators.matrices import with_values
 from sparseqp.linalg.sparse import HUGE
+from sparseqp.linalg.systems.definite import Definite, Operator
+from sparseqp.linalg.systems.null_space import chain_basis
 from sparseqp.methods.projection.piece import Piece
 
 # The damping, relative to the metric, makes a singular face solvable: its step is then nearly a ray. It rises when

@@ -15,7 +15,7 @@ import numpy as np
 
 from sparseqp.arrays import Vector, dot
 from sparseqp.linalg import costs
-from sparseqp.linalg.threads import shared
+from sparseqp.machine.threads import shared
 from sparseqp.methods.projection.piece import Piece
 
 SETTLED = 2e-4  # a step that changes at most this share of the free variables is calm

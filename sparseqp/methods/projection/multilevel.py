@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseqp.arrays import Vector, clip, dot, largest
-from sparseqp.linalg import costs, multigrid
-from sparseqp.linalg.krylov import conjugate_gradients
+from sparseqp.linalg import costs
+from sparseqp.linalg.iterative import multigrid
+from sparseqp.linalg.iterative.krylov import conjugate_gradients
 from sparseqp.model import Guess, Model, Point
 from sparseqp.runtime.run import Run
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sparseqp.arrays import Indices, Vector
 from sparseqp.linalg import costs
-from sparseqp.linalg.hessians import Hessian
+from sparseqp.linalg.operators.hessians import Hessian
 from sparseqp.methods.parts.curvature import refuse_downward
 from sparseqp.methods.parts.groups import Groups
 from sparseqp.model import Model

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sparseqp.arrays import Indices, Sides
 from sparseqp.kernels.presolve import ABOVE, BELOW, REACHES_LOWER, REACHES_UPPER, Lines
-from sparseqp.linalg.matrices import lengths
+from sparseqp.linalg.operators.matrices import lengths
 from sparseqp.presolve.lines import ROUNDING
 from sparseqp.presolve.rules.state import LEAST_RATIO, Pattern, Vectors
 from sparseqp.presolve.rules.step import Answer, Step

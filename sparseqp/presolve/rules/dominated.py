@@ -8,7 +8,7 @@ import numpy as np
 
 from sparseqp.arrays import Indices, Mask, Sides, Vector, clip
 from sparseqp.kernels.presolve import ABOVE, BELOW
-from sparseqp.linalg.matrices import lengths
+from sparseqp.linalg.operators.matrices import lengths
 from sparseqp.presolve.lines import marked
 from sparseqp.presolve.rules.fixed import Columns
 from sparseqp.presolve.rules.state import Pattern, Vectors

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparseqp.arrays import Indices, Sparse, Vector, largest
 from sparseqp.kernels.presolve import Lines
-from sparseqp.linalg.matrices import lengths
+from sparseqp.linalg.operators.matrices import lengths
 from sparseqp.model import Model
 from sparseqp.presolve.lines import ROUNDING, as_csc, as_csr, columns_of, hessian_of
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Vector, largest
-from sparseqp.linalg.matrices import diagonal_matrix
+from sparseqp.linalg.operators.matrices import diagonal_matrix
 from sparseqp.methods.block.pivots import pivot
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.interior import InteriorPoint

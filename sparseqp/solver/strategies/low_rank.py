@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from sparseqp.linalg.design import design_of
-from sparseqp.linalg.low_rank import low_rank_factor
-from sparseqp.linalg.matrices import is_dense, to_dense
+from sparseqp.linalg.dense.low_rank import low_rank_factor
+from sparseqp.linalg.operators.design import design_of
+from sparseqp.linalg.operators.matrices import is_dense, to_dense
 from sparseqp.methods.interior import InteriorPoint
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.scale import Scaling

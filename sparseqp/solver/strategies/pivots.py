@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import dot
-from sparseqp.linalg.matrices import diagonal_of
+from sparseqp.linalg.operators.matrices import diagonal_of
 from sparseqp.methods import block
 from sparseqp.model import Guess, Model
 from sparseqp.runtime.goal import AT_ROUNDING

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Mask, Vector, clip
-from sparseqp.linalg.matrices import diagonal_of, uncoupled, with_values
+from sparseqp.linalg.operators.matrices import diagonal_of, uncoupled, with_values
 from sparseqp.model import Guess, Model
 from sparseqp.presolve.transform import Restriction
 from sparseqp.runtime.memory import Memory

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparseqp.arrays import Mask, Vector, largest
 from sparseqp.linalg import costs
-from sparseqp.linalg.matrices import with_values
+from sparseqp.linalg.operators.matrices import with_values
 from sparseqp.methods import interior
 from sparseqp.methods.certificates import proofs
 from sparseqp.model import Guess, Model, Point

@@ -11,11 +11,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Indices, Sparse, Vector
-from sparseqp.linalg import costs, memory
+from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.definite import Operator
-from sparseqp.linalg.dense import DenseAssembly
-from sparseqp.linalg.matrices import DENSE_LIMIT, lengths, to_dense, with_values
+from sparseqp.linalg.dense.symmetric import DenseAssembly
+from sparseqp.linalg.operators.matrices import DENSE_LIMIT, lengths, to_dense, with_values
+from sparseqp.linalg.systems.definite import Operator
+from sparseqp.machine import memory
 
 LONG_COLUMN_SHARE = 1 / 8  # a fuller column is cheaper in a dense product than in the map
 LIFT = 1e-14

@@ -9,7 +9,7 @@ import numpy as np
 
 from sparseqp.arrays import Vector, dot, norm
 from sparseqp.kernels import iterative
-from sparseqp.linalg.definite import Operator
+from sparseqp.linalg.systems.definite import Operator
 
 INVARIANT = 1e-13  # of the largest curvature: what is left of a product is then rounding
 LOOK_EVERY = 20  # iterations between asking the caller whether the solution is of any further use

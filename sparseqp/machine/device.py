@@ -9,7 +9,7 @@ from scipy.linalg import blas, lapack, qr_delete
 
 from sparseqp.arrays import Sparse
 from sparseqp.kernels.dense import Blocks
-from sparseqp.linalg import threads
+from sparseqp.machine import threads
 
 Resident: TypeAlias = Any  # an array that lives on a device
 

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.linalg import qr
 
 from sparseqp.arrays import Indices, Sparse, Vector
-from sparseqp.linalg.matrices import DENSE_LIMIT, lengths, segment_max
+from sparseqp.linalg.operators.matrices import DENSE_LIMIT, lengths, segment_max
 
 PIVOT_SHARE = 0.25  # a pivot is at least this share of the largest entry in its row, which bounds the entries of Z
 DEPENDENT = 1e-11  # a row that elimination shrinks to this share of its size depends on the earlier ones

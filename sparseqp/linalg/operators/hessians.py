@@ -10,10 +10,10 @@ import scipy.sparse as sp
 from sparseqp.arrays import Indices, Sparse, Vector, cached
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.definite import Definite
-from sparseqp.linalg.dense import DenseSymmetric
-from sparseqp.linalg.design import Design
-from sparseqp.linalg.matrices import diagonal_of, is_dense, row_product, submatrix, to_dense
+from sparseqp.linalg.dense.symmetric import DenseSymmetric
+from sparseqp.linalg.operators.design import Design
+from sparseqp.linalg.operators.matrices import diagonal_of, is_dense, row_product, submatrix, to_dense
+from sparseqp.linalg.systems.definite import Definite
 
 
 class SparseHessian:

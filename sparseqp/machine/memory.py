@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from sparseqp.errors import TooLargeError
-from sparseqp.linalg import cgroups
+from sparseqp.machine import cgroups
 
 UNCHECKED_BYTES = 2**26  # asking the system costs more than so small a request is worth
 

@@ -10,7 +10,8 @@ from scipy.linalg import blas
 
 from sparseqp.arrays import Indices, Mask, Sparse, Vector, assembled, lines_of, parts_of
 from sparseqp.kernels.products import Lines
-from sparseqp.linalg import costs, threads
+from sparseqp.linalg import costs
+from sparseqp.machine import threads
 
 DENSE_LIMIT = 6000  # the largest order of a dense matrix that we form: 288 MB, and about two seconds to factorise
 DENSE_SHARE = 0.25  # from this share of stored entries, dense kernels beat sparse ones

@@ -9,7 +9,7 @@ import numpy as np
 from sparseqp.arrays import Indices, Sparse, Vector
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.device import Device, Resident
+from sparseqp.machine.device import Device, Resident
 
 ROWS_AT_A_TIME = 64  # when copying a block, so that no second large array is made
 MAX_SHIFTS = 200  # a hundredfold each, which spans float64

@@ -17,12 +17,21 @@ from scipy.linalg import lapack
 
 from sparseqp.arrays import Mask, Sparse, Vector, compact
 from sparseqp.kernels.graphs import first_nodes
-from sparseqp.linalg import costs, gram
+from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.definite import Operator
-from sparseqp.linalg.device import CPU
-from sparseqp.linalg.matrices import diagonal_of, is_dense, lengths, products, submatrix, uncoupled, with_values
+from sparseqp.linalg.dense import gram
+from sparseqp.linalg.operators.matrices import (
+    diagonal_of,
+    is_dense,
+    lengths,
+    products,
+    submatrix,
+    uncoupled,
+    with_values,
+)
 from sparseqp.linalg.sparse import SparseLDL, Symmetric, guessed_fill
+from sparseqp.linalg.systems.definite import Operator
+from sparseqp.machine.device import CPU
 
 TINY_ORDER = 110  # up to here a pivoted dense factor is both the fastest and the most accurate
 SHORT = 50  # entries: a longer column is left to minimum degree, as its products would cost more than that

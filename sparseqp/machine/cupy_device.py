@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from sparseqp.arrays import Sparse
 from sparseqp.errors import BackendError
-from sparseqp.linalg.device import Device, Resident
+from sparseqp.machine.device import Device, Resident
 
 __all__ = ["CupyDevice", "unusable"]
 

@@ -12,9 +12,9 @@ from scipy.linalg import lapack
 
 from sparseqp.arrays import Mask, Sparse, Vector, largest
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.definite import ALWAYS_DENSE, Operator
-from sparseqp.linalg.matrices import is_dense, submatrix
-from sparseqp.linalg.refine import TINY
+from sparseqp.linalg.iterative.refine import TINY
+from sparseqp.linalg.operators.matrices import is_dense, submatrix
+from sparseqp.linalg.systems.definite import ALWAYS_DENSE, Operator
 
 MAX_BORDER = 50  # beyond it, the dense work of a step outweighs that step's share of a new factor
 BORDER_ENTRIES = 2e7  # and the border never takes more than 160 MB

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 
 from sparseqp.errors import BackendError, InputError
-from sparseqp.linalg.cupy_device import CupyDevice
-from sparseqp.linalg.device import CPU, Device
+from sparseqp.machine.cupy_device import CupyDevice
+from sparseqp.machine.device import CPU, Device
 
 __all__ = ["GPU_ORDER", "GPU_ORDER_VARIABLE", "Backend"]
 

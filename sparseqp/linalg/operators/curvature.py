@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Sparse, Vector, largest, lines_of
-from sparseqp.linalg.matrices import diagonal_of, lengths
+from sparseqp.linalg.operators.matrices import diagonal_of, lengths
 
 # The shares of each row's size that a semidefinite matrix can lose: in being formed and factorised in float64, and in
 # being stored in single precision or with six digits.

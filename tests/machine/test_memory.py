@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from sparseqp import TooLargeError
-from sparseqp.linalg import cgroups, memory
+from sparseqp.machine import cgroups, memory
 
 MB = 10**6
 JOB = "slurm/job_7"

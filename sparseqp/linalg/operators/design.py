@@ -8,10 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Indices, Sparse, Vector, cached
-from sparseqp.linalg import costs, memory
+from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.matrices import DENSE_LIMIT, full_matrix, products, submatrix, with_values
+from sparseqp.linalg.operators.matrices import DENSE_LIMIT, full_matrix, products, submatrix, with_values
 from sparseqp.linalg.sparse import Symmetric, guessed_fill
+from sparseqp.machine import memory
 
 PRODUCTS = 200  # about what the projection method takes: forming G'G must be repaid by so many
 PROBES = 6  # for the column norms of an operator

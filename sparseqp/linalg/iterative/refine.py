@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseqp.arrays import Vector, dot, largest, norm
-from sparseqp.linalg.definite import Operator
+from sparseqp.linalg.systems.definite import Operator
 
 TINY = 1e-290  # a smaller scale's roundings are not in proportion to it
 ROUNDING = 4e-16  # no residual can be trusted below this share of its terms

@@ -16,8 +16,8 @@ from sparseqp.kernels.graphs import middle_levels
 from sparseqp.kernels.products import Lines
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.definite import Definite, Operator
-from sparseqp.linalg.matrices import diagonal_of, row_product, submatrix, without_zeros
+from sparseqp.linalg.operators.matrices import diagonal_of, row_product, submatrix, without_zeros
+from sparseqp.linalg.systems.definite import Definite, Operator
 
 COARSEST = 1000  # unknowns, which are factorised
 LEAST_COARSENING = 0.8  # a level that keeps more of the unknowns than this is not worth having

@@ -9,10 +9,10 @@ import numpy as np
 
 from sparseqp.arrays import Sparse, Vector, cached, lines_of, parts_of
 from sparseqp.linalg import costs
-from sparseqp.linalg.banded import BAND_LIMIT, BandedCholesky
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.dense import MAX_SHIFTS, DenseSymmetric
-from sparseqp.linalg.matrices import bandwidth, diagonal_of, is_dense, to_dense
+from sparseqp.linalg.dense.banded import BAND_LIMIT, BandedCholesky
+from sparseqp.linalg.dense.symmetric import MAX_SHIFTS, DenseSymmetric
+from sparseqp.linalg.operators.matrices import bandwidth, diagonal_of, is_dense, to_dense
 from sparseqp.linalg.sparse import Graph, SparseLDL, Symmetric, guessed_fill
 
 Operator: TypeAlias = Callable[[Vector], Vector]

@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 from sparseqp import gallery, solve
-from sparseqp.linalg import threads
+from sparseqp.machine import threads
 
 PATIENCE = 60
 
@@ -107,7 +107,7 @@ def test_a_forked_child_factorises_on_threads_after_its_parent(monkeypatch):
 def test_a_solve_may_outlive_the_main_thread():
     code = """
 import threading, sparseqp
-from sparseqp.linalg import threads
+from sparseqp.machine import threads
 threads.WORTH_SHARING, threads.available = 0, lambda: 2
 problem = sparseqp.gallery.obstacle(20, 3)
 def late():

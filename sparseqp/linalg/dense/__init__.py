@@ -1,0 +1,1 @@
+"""Dense and banded matrices: their products and Cholesky factors."""

@@ -1,0 +1,1 @@
+"""Solvers that repeat a product: Krylov methods, multigrid and iterative refinement."""

@@ -1,0 +1,1 @@
+"""Linear systems by their structure. Each chooses the factorisation that is cheapest for it."""
