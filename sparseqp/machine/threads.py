@@ -23,9 +23,22 @@ WORTH_SHARING = 5e-4  # seconds that must be saved, as waking a thread costs up 
 
 def available() -> int:
     """The cores that this process may use, within the limit of OMP_NUM_THREADS."""
+    if (chosen := getattr(_process.local, "chosen", None)) is not None:
+        return int(chosen)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return min(cores, MAX_THREADS, int(limit) if limit.isdecimal() and int(limit) else cores)
+
+
+@contextmanager
+def limited(count: int | None) -> Iterator[None]:
+    """The calling thread's solves use this many threads. None stands for the default."""
+    before = getattr(_process.local, "chosen", None)
+    _process.local.chosen = count
+    try:
+        yield
+    finally:
+        _process.local.chosen = before
 
 
 def may_start() -> bool:
