@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from typing import Any
 
 from sparseqp.arrays import Indices, Vector
 
@@ -9,39 +9,33 @@ class Limits:
         self, x: Vector, Ax: Vector, y: Vector, slack: Vector, force: Vector
     ) -> tuple[Vector, Vector, float, float, float, float, int]: ...
     def weigh(
-        self, slack: Vector, force: Vector, primal: float, dual: float, removed: float
-    ) -> tuple[Vector, Vector]: ...
-    def right_hand_side(
-        self, residuals: Sequence[Vector], fall: Vector, weights: Vector, diagonal: Vector
-    ) -> Vector: ...
-    def step(
         self,
-        solution: Vector,
-        rhs: Vector,
-        inequalities: Vector,
-        fall: Vector,
-        weights: Vector,
-        diagonal: Vector,
         slack: Vector,
         force: Vector,
-    ) -> tuple[Vector, Vector, Vector, float, float]: ...
+        on_variables: float,
+        on_equalities: float,
+        on_inequalities: float,
+        removed: float,
+    ) -> tuple[Vector, Vector]: ...
+    def right_hand_side(self, residuals: Any, fall: Vector, weights: Any) -> Vector: ...
+    def rates(
+        self, solution: Vector, rhs: Vector, inequalities: Vector, fall: Vector, weights: Any
+    ) -> tuple[Vector, Vector, float, float, float, float, float]: ...
 
 def dual_residual(
     x: Vector, Px: Vector, q: Vector, Aty: Vector, multipliers: Vector
 ) -> tuple[Vector, float, float, float, float, float, float]: ...
-def products_after(
-    slack: Vector, force: Vector, dslack: Vector, dforce: Vector, primal: float, dual: float
-) -> float: ...
-def corrected_fall(slack: Vector, force: Vector, dslack: Vector, dforce: Vector, target: float) -> Vector: ...
+def corrected_fall(
+    slack: Vector, force: Vector, slack_rates: Vector, force_rates: Vector, trust: float, target: float
+) -> Vector: ...
 def recentred_fall(
     slack: Vector,
     force: Vector,
-    dslack: Vector,
-    dforce: Vector,
+    slack_rates: Vector,
+    force_rates: Vector,
     primal: float,
     dual: float,
-    before: Vector,
     low: float,
     high: float,
 ) -> Vector: ...
-def advance(values: Vector, length: float, step: Vector) -> float: ...
+def advance(values: Vector, length: float, rates: Vector) -> None: ...

@@ -1,4 +1,8 @@
-"""The interior method's passes over its vectors."""
+"""The interior method's passes over its vectors.
+
+A step changes each slack and each multiplier by a share of itself, which is called its rate here. To first order,
+their product then falls by the share  fall = -(slack rate + multiplier rate).
+"""
 
 import numpy as np
 
@@ -39,8 +43,7 @@ cdef class Limits:
         self, const double[::1] x, const double[::1] Ax, const double[::1] y, const double[::1] slack,
         const double[::1] force,
     ):
-        """Ax - b and G v + slack - limits; the largest beyond rounding; the largest value; the limits' share of the
-        gap; slack'force; and the number of limits whose force exceeds their slack."""
+        """The fields of `interior.measures.Primal`."""
         cdef index_t k, i, active = 0
         cdef double worst = 0, size = 0, support = 0, products = 0, value
         result = np.empty(self.equal.shape[0]), np.empty(self.count)
@@ -62,26 +65,36 @@ cdef class Limits:
                 size = larger(size, fabs(Ax[i]))
         return result[0], result[1], worst, size, support, products, active
 
-    def weigh(self, const double[::1] slack, const double[::1] force, double primal, double dual, double removed):
-        """The weights 1 / (slack / force + dual), and the diagonal that they give the KKT matrix."""
-        cdef index_t k
+    def weigh(
+        self, const double[::1] slack, const double[::1] force, double on_variables, double on_equalities,
+        double on_inequalities, double removed,
+    ):
+        """Each limit's 1 / (slack + regularisation * force), and the diagonal of the KKT matrix.
+
+        The three regularisations are for the variables and for the two kinds of row. Bounds need none.
+        """
+        cdef index_t k, i
         result = np.empty(self.count), np.zeros(self.n + self.m)
-        cdef double[::1] weights = result[0], diagonal = result[1]
+        cdef double[::1] reciprocals = result[0], diagonal = result[1]
         with nogil:
             for k in range(self.count):
-                weights[k] = force[k] / (slack[k] + dual * force[k])
-                diagonal[self.at[k]] += weights[k]
+                i = self.at[k]
+                reciprocals[k] = 1 / (slack[k] if i < self.n else slack[k] + on_inequalities * force[k])
+                diagonal[i] += force[k] * reciprocals[k]
             for k in range(self.n):
-                diagonal[k] += primal
+                diagonal[k] += on_variables
             for k in range(self.equal.shape[0]):
-                diagonal[self.n + self.equal[k]] = 1 / dual
+                diagonal[self.n + self.equal[k]] = 1 / on_equalities
             for k in range(self.n, self.n + self.m):
                 diagonal[k] = -smaller(1 / diagonal[k], removed)
         return result
 
-    def right_hand_side(self, residuals, const double[::1] fall, const double[::1] weights, const double[::1] diagonal):
-        """For the step that removes the residuals and lowers each slack * force by fall * force."""
-        cdef const double[::1] dual = residuals[0], equalities = residuals[1], inequalities = residuals[2]
+    def right_hand_side(self, residuals, const double[::1] fall, weights):
+        """For the step that removes the residuals, and lowers each product by its share `fall`."""
+        cdef const double[::1] dual = residuals.dual, equalities = residuals.equalities
+        cdef const double[::1] inequalities = residuals.inequalities
+        cdef const double[::1] slack = weights.slack, force = weights.force
+        cdef const double[::1] reciprocals = weights.reciprocals, diagonal = weights.diagonal
         cdef index_t k
         result = np.empty(self.n + self.m)
         cdef double[::1] rhs = result
@@ -91,47 +104,51 @@ cdef class Limits:
             for k in range(self.n, self.n + self.m):
                 rhs[k] = 0
             for k in range(self.split):
-                rhs[self.at[k]] -= weights[k] * (fall[k] - inequalities[k])
+                rhs[self.at[k]] -= force[k] * reciprocals[k] * (fall[k] * slack[k] - inequalities[k])
             for k in range(self.split, self.count):
-                rhs[self.at[k]] += weights[k] * (fall[k] - inequalities[k])
+                rhs[self.at[k]] += force[k] * reciprocals[k] * (fall[k] * slack[k] - inequalities[k])
             for k in range(self.n, self.n + self.m):
                 rhs[k] *= -diagonal[k]
             for k in range(self.equal.shape[0]):
                 rhs[self.n + self.equal[k]] = -equalities[k]
         return result
 
-    def step(
-        self, const double[::1] solution, const double[::1] rhs, const double[::1] inequalities, const double[::1] fall,
-        const double[::1] weights, const double[::1] diagonal, const double[::1] slack, const double[::1] force,
+    def rates(
+        self, const double[::1] solution, const double[::1] rhs, const double[::1] inequalities,
+        const double[::1] fall, weights,
     ):
-        """From the KKT system's solution: dy, d(slack), d(force), and the largest share that a slack and a force lose.
+        """The fields of `interior.system.Rates`, from the KKT system's solution.
 
         A row's change is taken from its own equation, which equals A dx but keeps the multipliers' digits.
         """
+        cdef const double[::1] slack = weights.slack, force = weights.force
+        cdef const double[::1] reciprocals = weights.reciprocals, diagonal = weights.diagonal
         cdef index_t k, i
-        cdef double change, primal = 0, dual = 0, share
-        result = np.empty(self.equal.shape[0]), np.empty(self.count), np.empty(self.count)
-        cdef double[::1] dy = result[0], dslack = result[1], dforce = result[2]
+        cdef double change, of_slack, of_force, product
+        cdef double least_of_slack = 0, least_of_force = 0, by_slack = 0, by_force = 0, by_both = 0
+        result = np.empty(self.count), np.empty(self.count)
+        cdef double[::1] slack_rates = result[0], force_rates = result[1]
         with nogil:
-            for k in range(self.equal.shape[0]):
-                dy[k] = solution[self.n + self.equal[k]]
             for k in range(self.count):
                 i = self.at[k]
                 change = solution[i] if i < self.n else rhs[i] - diagonal[i] * solution[i]
-                change = dforce[k] = weights[k] * ((-change if k < self.split else change) - fall[k] + inequalities[k])
-                share = change / force[k]
-                change = dslack[k] = -(slack[k] * share + fall[k])
-                dual = larger(dual, -share)
-                if -change > primal * slack[k]:
-                    primal = -change / slack[k]
-        return result[0], result[1], result[2], primal, dual
+                change = -change if k < self.split else change
+                of_force = force_rates[k] = reciprocals[k] * (change - fall[k] * slack[k] + inequalities[k])
+                of_slack = slack_rates[k] = -(fall[k] + of_force)
+                least_of_slack = smaller(least_of_slack, of_slack)
+                least_of_force = smaller(least_of_force, of_force)
+                product = slack[k] * force[k]
+                by_slack += product * of_slack
+                by_force += product * of_force
+                by_both += product * of_slack * of_force
+        return result[0], result[1], -least_of_slack, -least_of_force, by_slack, by_force, by_both
 
 
 def dual_residual(
     const double[::1] x, const double[::1] Px, const double[::1] q, const double[::1] Aty, const double[::1] multipliers
 ):
-    """Px + q + A'y + z; its largest entry beyond rounding, or NaN; the largest of its terms, of x and of (z, y); x'Px;
-    and q'x. A price that only a bound's multiplier balances counts as neither a term nor a multiplier."""
+    """The fields of `interior.measures.Dual`. A price that only a bound's multiplier balances counts as neither a
+    term nor a multiplier."""
     cdef Py_ssize_t j
     cdef double worst = 0, terms = 0, size = 0, pull = 0, curvature = 0, slope = 0, check = 0, net
     result = np.empty(x.shape[0])
@@ -139,8 +156,10 @@ def dual_residual(
     with nogil:
         for j in range(x.shape[0]):
             residual[j] = Px[j] + q[j] + Aty[j] + multipliers[j]
+            check += residual[j]
+            net = fabs(q[j] + multipliers[j])
             worst = larger(worst, fabs(residual[j]) - 1e-15 * fabs(multipliers[j]))
-            size, check, net = larger(size, fabs(x[j])), check + residual[j], fabs(q[j] + multipliers[j])
+            size = larger(size, fabs(x[j]))
             terms = larger(terms, larger(larger(fabs(Px[j]), net), fabs(Aty[j])))
             pull = larger(pull, smaller(net, fabs(multipliers[j])))
             curvature += x[j] * Px[j]
@@ -150,55 +169,41 @@ def dual_residual(
     return result, worst if check == check else NAN, terms, size, pull, curvature, slope
 
 
-def products_after(
-    const double[::1] slack, const double[::1] force, const double[::1] dslack, const double[::1] dforce,
-    double primal, double dual,
-):
-    """slack'force after steps of these lengths."""
-    cdef Py_ssize_t k
-    cdef double total = 0
-    with nogil:
-        for k in range(slack.shape[0]):
-            total += (slack[k] + primal * dslack[k]) * (force[k] + dual * dforce[k])
-    return total
-
-
 def corrected_fall(
-    const double[::1] slack, const double[::1] force, const double[::1] dslack, const double[::1] dforce,
-    double target,
+    const double[::1] slack, const double[::1] force, const double[::1] slack_rates, const double[::1] force_rates,
+    double trust, double target,
 ):
-    """The fall that takes each product to the target, allowing for the predictor's second-order term."""
+    """The fall that takes each product to the target, allowing for this share of the predictor's second-order term."""
     cdef Py_ssize_t k
     result = np.empty(slack.shape[0])
     cdef double[::1] fall = result
     with nogil:
         for k in range(slack.shape[0]):
-            fall[k] = slack[k] + (dslack[k] * dforce[k] - target) / force[k]
+            fall[k] = 1 + trust * slack_rates[k] * force_rates[k] - target / (slack[k] * force[k])
     return result
 
 
 def recentred_fall(
-    const double[::1] slack, const double[::1] force, const double[::1] dslack, const double[::1] dforce,
-    double primal, double dual, const double[::1] before, double low, double high,
+    const double[::1] slack, const double[::1] force, const double[::1] slack_rates, const double[::1] force_rates,
+    double primal, double dual, double low, double high,
 ):
-    """The fall that also pulls the products reached by steps of these lengths into [low, high]."""
+    """A step's fall, changed so that it pulls the products reached at these lengths into [low, high]."""
     cdef Py_ssize_t k
-    cdef double reached
+    cdef double product, reached, pull
     result = np.empty(slack.shape[0])
     cdef double[::1] fall = result
     with nogil:
         for k in range(slack.shape[0]):
-            reached = (slack[k] + primal * dslack[k]) * (force[k] + dual * dforce[k])
-            fall[k] = before[k] - larger(clipped(reached, low, high) - reached, -high) / force[k]
+            product = slack[k] * force[k]
+            reached = product * (1 + primal * slack_rates[k]) * (1 + dual * force_rates[k])
+            pull = larger(clipped(reached, low, high) - reached, -high)
+            fall[k] = -(slack_rates[k] + force_rates[k]) - pull / product
     return result
 
 
-def advance(const double[::1] values, double length, double[::1] step):
-    """Overwrite the step with values + length * step, and return its largest entry as it was."""
+def advance(const double[::1] values, double length, double[::1] rates):
+    """Overwrite the rates with the values after a step of this length."""
     cdef Py_ssize_t k
-    cdef double size = 0
     with nogil:
         for k in range(values.shape[0]):
-            size = larger(size, fabs(step[k]))
-            step[k] = values[k] + length * step[k]
-    return size
+            rates[k] = values[k] * (1 + length * rates[k])

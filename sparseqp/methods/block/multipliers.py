@@ -15,7 +15,7 @@ from sparseqp.arrays import Sides, Vector, clip, dot, largest
 from sparseqp.linalg.sparse import HUGE
 from sparseqp.methods.block.pivots import pivot
 from sparseqp.methods.certificates import proofs
-from sparseqp.methods.parts.newton import Newton, share_of
+from sparseqp.methods.parts.newton import Newton, Wanted, share_of
 from sparseqp.model import Guess, Model, Point
 from sparseqp.runtime.run import Run
 
@@ -54,8 +54,8 @@ class Lagrangian:
                 model, np.concatenate([softness + self.penalty * active[:n], np.where(active[n:], -softness, -HUGE)])
             )
             rhs = np.concatenate([-self.gradient, np.zeros(model.m)])
-            wanted = share_of(rhs, 1e-6)[0]
-            direction = newton.solve(rhs, (wanted, wanted / self.penalty))[0][:n]
+            wanted = share_of(rhs, 1e-6).dual
+            direction = newton.solve(rhs, Wanted(wanted, wanted / self.penalty))[0][:n]
             if dot(direction, self.gradient) < 0:
                 length = self._line_search(direction)
                 self.move_to(self.point.x + length * direction)

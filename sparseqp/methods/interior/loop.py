@@ -3,38 +3,40 @@
 Mehrotra's predictor and corrector ("On the implementation of a primal-dual interior point method") run on proximal
 subproblems centred at the current iterate, as in Friedlander and Orban ("A primal-dual regularized interior-point
 method for convex quadratic programs"), so the Newton matrix is quasi-definite whatever the ranks of P and A.
-Dear factors are reused for Gondzio's "Multiple centrality corrections in a primal-dual method for linear programming".
+Each factor is reused for Gondzio's "Multiple centrality corrections in a primal-dual method for linear programming".
 Every finite limit of an inequality is one equation G v + s = h on v = (x, Ax), with a slack s and a multiplier.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from sparseqp.arrays import Sides, Vector, dot, largest
+from sparseqp.arrays import Sides, largest
 from sparseqp.kernels import barrier
 from sparseqp.linalg import costs
 from sparseqp.methods.certificates import proofs
-from sparseqp.methods.interior.barrier import UNSOUND, BarrierSystem, Residuals, Step, Variables
+from sparseqp.methods.interior import start
 from sparseqp.methods.interior.inequalities import Inequalities
+from sparseqp.methods.interior.measures import Errors, Measured, Variables, measure
+from sparseqp.methods.interior.system import BarrierSystem, Lengths, Step
 from sparseqp.methods.parts.newton import form_of
 from sparseqp.model import Guess, Model, Point
 from sparseqp.runtime.run import Run
 
-MARGIN, LEAST_MARGIN = 1e-2, 1e-6  # the share of the way to the boundary that a step leaves falls with the error
+MARGIN, LEAST_MARGIN = 5e-3, 1e-6  # the share of the way to the boundary that a step leaves falls with the error
 LARGEST_UNIT = 1e8  # a gap is small beside the objective, or beside one in the caller's units, down to this
-PATIENCE = 15  # iterations in which no residual falls by a tenth, before the method gives up
+PATIENCE = 15  # iterations in which no error falls by a tenth, before the method gives up
 MAX_ITERATIONS = 400
 AT_ROUNDING = 1e-13  # a relative residual whose further fall is no progress
-FAR = 1e3  # a limit beyond this, on an equilibrated model, is unlikely to matter and must not dominate the start
-LAG = 1e-4  # complementarity stays above this share of the gap; far ahead of the residuals, it would freeze the face
 DECIDED = 1e3  # a slack and a multiplier this far apart need no other evidence
-WARM_CAUTION, LEAST_WARM_TARGET = 3.0, 1e-8  # a warm start too near the boundary takes only tiny steps
-# A corrector saves about a tenth of the iterations, so each needs a factorisation that costs this many steps.
-CORRECTOR_WORTH, MAX_CORRECTORS = 3.0, 4
+SHORT = 0.25  # a step this short may be jammed, and a predictor this short overstates its second-order term
+MAX_RAISES, SETTLING = 4, 3  # of the start, and the steps that each is given
+# One corrector always repays its solve. Each further one needs a factorisation that costs so many solves.
+CORRECTOR_WORTH, MAX_CORRECTORS = 3.0, 5
 AMBITION, LONG_ENOUGH = 0.3, 0.9  # the gain in length that a corrector aims for, and the length that needs none
 SPREAD = 10.0  # products within this factor of the target are left alone
 
@@ -47,113 +49,74 @@ class Iterate(NamedTuple):
     before: Variables
 
 
+class Record:
+    """The least errors so far, and the iterations since one of them fell."""
+
+    def __init__(self) -> None:
+        self.error = math.inf
+        self.restart()
+
+    def restart(self) -> None:
+        self._least = [math.inf] * len(Errors._fields)
+        self._idle = 0
+
+    def note(self, now: Measured) -> None:
+        self._idle += 1
+        self.error = min(self.error, max(now.relative))
+        floors = Errors(primal=AT_ROUNDING, dual=AT_ROUNDING, gap=AT_ROUNDING**2)
+        for kind, floor in enumerate(floors):
+            if now.errors[kind] < 0.9 * self._least[kind] and now.relative[kind] > floor:
+                self._least[kind] = now.errors[kind]
+                self._idle = 0
+
+    @property
+    def has_stalled(self) -> bool:
+        return self._idle > (PATIENCE if self.error > 10 * AT_ROUNDING else 2)
+
+
 class InteriorPoint:
     """The method's state, which can be left for a finish and taken up again."""
 
-    def __init__(self, model: Model, run: Run, start: Guess | None = None) -> None:
-        self.model, self.run, self._limits = model, run, Inequalities(model)
+    def __init__(self, model: Model, run: Run, guess: Guess | None = None) -> None:
+        self.model = model
+        self.run = run
+        self._limits = limits = Inequalities(model)
         self._least_objective = 1.0 if run.aside else 1 / min(max(run.unit, 1.0), LARGEST_UNIT)
-        self._system = BarrierSystem(model, self._limits)
+        self._system = BarrierSystem(model, limits)
         factor, solve = form_of(model).cost(costs.INTERIOR_STEPS)
-        self._correctors = min(int(factor / (solve + model.matrices.product_cost) / CORRECTOR_WORTH), MAX_CORRECTORS)
-        self._now = self._before = self._cold_start() if start is None else self._warm_start(start.point)
+        solves_in_a_factor = factor / (solve + model.matrices.product_cost)
+        self._correctors = min(1 + int(solves_in_a_factor / CORRECTOR_WORTH), MAX_CORRECTORS)
+        self._whole_fall = np.ones(limits.limits.size)
+        first = start.cold(model, limits, self._system) if guess is None else start.warm(model, limits, guess.point)
+        self._now, self._relaxation = first
+        self._before = self._now
 
-    def _cold_start(self) -> Variables:
-        """Minimise the objective plus the squared distances from the limits, then move inside by Mehrotra's rule."""
-        limits = self._limits.limits
-        weights = np.maximum(1.0, np.abs(limits) / FAR) ** -2.0
-        x, y, beyond = self._system.least_squares(weights)
-        slack, force, near = -beyond, weights * beyond, weights == 1
-        if not slack.size:
-            return Variables(x, y, slack, force)
-        slack, force = slack + max(-1.5 * slack.min(), 0.0), force + max(-1.5 * force.min(), 0.0)
-        near = near if near.any() else ~near
-        product = dot(slack[near], force[near])
-        if not product > 1e-8:
-            return Variables(x, y, slack + 1, force + 1)
-        slack, force = slack + 0.5 * product / force[near].sum(), force + 0.5 * product / slack[near].sum()
-        return Variables(x, y, slack, np.minimum(force, FAR * np.mean((slack * force)[near]) / slack))
-
-    def _warm_start(self, point: Point) -> Variables:
-        """Move a point onto the central path, as far from the boundary as the point is from being a solution."""
-        model, limits = self.model, self._limits
-        slack = limits.limits - limits.gather(model.values(point.x))
-        force = np.maximum(limits.gather(point.force), 0.0)
-        dual = point.z - model.pull(point.x, point.y)
-        least = max(WARM_CAUTION * largest(dual, np.minimum(slack, 0.0)) ** 2, LEAST_WARM_TARGET)
-        target = np.maximum(least, slack * force)  # an interior point stays where it is
-        difference = slack - force
-        larger = (np.abs(difference) + np.sqrt(difference**2 + 4 * target)) / 2
-        slack = np.where(difference > 0, larger, target / larger)
-        return Variables(point.x, point.y[limits.equal_rows], slack, target / slack)
-
-    def _measure(self) -> tuple[Point, Residuals, float, Vector, Vector, int]:
-        """The point, its residuals, its objective, and (primal, dual, gap) as absolute and as relative errors."""
-        model, passes, (x, y_equal, slack, force) = self.model, self._limits.passes, self._now
-        P, A, At, n = model.operators
-        multipliers = passes.multipliers(force, y_equal)
-        z, y = multipliers[:n], multipliers[n:]
-        dual, dual_error, terms, size, pull, curvature, slope = barrier.dual_residual(
-            x, P @ x, model.q, At @ y, multipliers
-        )
-        *primal, primal_error, rows, support, self._products, active = passes.primal_residuals(
-            x, A @ x, y_equal, slack, force
-        )
-        errors = primal_error, dual_error, max(abs(curvature + slope + support), self._products)
-        scales = 1 + max(size, rows), 1 + terms, self._least_objective + max(abs(curvature), abs(slope))
-        self._system.adapt(errors, scales, 1 + pull)
-        return (
-            Point(x, y, z),
-            Residuals(dual, *primal),
-            0.5 * curvature + slope,
-            np.array(errors),
-            np.divide(errors, scales),
-            active + y_equal.size,
-        )
-
-    def _direction(self, residuals: Residuals, gap: float) -> Step | None:
-        """The predictor-corrector step; None if no regularisation gives a usable one."""
-        pairs, system, count = self._now[2:], self._system, max(self._now.slack.size, 1)
-        mean = self._products / count
-        while True:
-            system.factorise(*pairs)
-            affine = system.step(residuals, self._now.slack, refine=False)
-            reached = barrier.products_after(*pairs, *affine.change[2:], *affine.lengths()) / count
-            target = mean * min(max(reached / mean, 0.0), 1.0) ** 3 if mean > 0 else 0.0
-            target = max(target, min(0.5 * mean, LAG * gap / count))
-            fall = barrier.corrected_fall(*pairs, *affine.change[2:], target)
-            if (step := system.step(residuals, fall)).error <= UNSOUND:
-                return self._recentred(step, residuals, fall, target)
-            if not system.stiffen():
-                return None
-
-    def _recentred(self, step: Step, residuals: Residuals, fall: Vector, target: float) -> Step:
-        """Where factors are dear, lengthen the step by pulling outlying products back towards the target."""
-        for _ in range(self._correctors):
-            if min(lengths := step.lengths()) > LONG_ENOUGH:
-                break
-            aims = min(lengths[0] + AMBITION, 1.0), min(lengths[1] + AMBITION, 1.0)
-            fall = barrier.recentred_fall(
-                *self._now[2:], *step.change[2:], *aims, fall, target / SPREAD, target * SPREAD
-            )
-            other = self._system.step(residuals, fall)
-            if not (other.error <= UNSOUND and sum(other.lengths()) > 1.01 * sum(lengths)):
-                break
-            step = other
-        return step
-
-    def _advance(self, step: Step, dual_residual: Vector, error: float) -> float:
-        primal, dual = step.lengths(1 - min(max(error, LEAST_MARGIN), MARGIN))
-        # Unequal lengths add (primal - dual) P dx to the dual residual. That is worth it only if it does no harm,
-        # or if one length is far the longer.
-        if self.model.P.nnz and 0.25 * max(primal, dual) < min(primal, dual) and primal != dual:
-            left = largest((1 - dual) * dual_residual + (primal - dual) * (self.model.operators.P @ step.change.x))
-            if left > largest(dual_residual) * (1 - 0.5 * min(primal, dual)):
-                primal = dual = min(primal, dual)
-        dx, dy, _, dforce = map(barrier.advance, self._now, (primal, dual, primal, dual), step.change)
-        self._before, self._now = self._now, step.change
-        self._system.relax(dx, max(dy, dforce))
-        return min(primal, dual)
+    def iterates(self) -> Iterator[Iterate]:
+        """Each iterate in turn, until a certificate is found or progress ends."""
+        record = Record()
+        previous: Point | None = None
+        length = math.nan
+        raised_at = [-SETTLING]
+        for iteration in range(MAX_ITERATIONS):
+            now = self._measure()
+            if not math.isfinite(sum(now.relative)):
+                return
+            error = max(now.relative)
+            self._report(now, length, is_best=error < record.error)
+            yield Iterate(now.point, error, now.errors.gap, self._now, self._before)
+            if previous is not None and error > 0.5 * record.error and self._proves(now, previous):
+                return
+            previous = now.point
+            record.note(now)
+            may_raise = len(raised_at) <= MAX_RAISES and iteration >= raised_at[-1] + SETTLING
+            if length < SHORT and may_raise and (higher := start.raised(self._now, self._relaxation)) is not None:
+                self._now, self._relaxation = higher
+                raised_at.append(iteration)
+                record.restart()
+                now = self._measure()
+            if record.has_stalled or (step := self._direction(now)) is None:
+                return
+            length = self._advance(step, now)
 
     def sides(self, iterate: Iterate) -> Sides:
         """The limits that look active: those whose slack shrank faster in the last step than their multiplier."""
@@ -162,37 +125,87 @@ class InteriorPoint:
         active = (DECIDED * now.slack < now.force) | (shrinking & (now.slack < DECIDED * now.force))
         return self._limits.sides(active, now.force)
 
-    def iterates(self) -> Iterator[Iterate]:
-        """Each iterate in turn, until a certificate is found or progress ends."""
-        best, records, idle, length, previous = np.inf, np.full(3, np.inf), 0, np.nan, None
-        for _ in range(MAX_ITERATIONS):
-            point, residuals, objective, errors, relative, count = self._measure()
-            now, error = self._now, float(relative.max())
-            if not np.isfinite(error):
-                return
-            sides = self._limits.sides(now.slack < now.force, now.force) if self.run.is_watched else None
-            self.run.report(
-                point, "interior", objective, tuple(errors), sides, length, better=error < best, active=count
-            )
-            yield Iterate(point, error, errors[2], now, self._before)
-            if previous is not None and error > 0.5 * best and self._proves(point, previous, relative):
-                return
-            gained = (errors < 0.9 * records) & (relative > (AT_ROUNDING, AT_ROUNDING, AT_ROUNDING**2))
-            idle, records = 0 if gained.any() else idle + 1, np.where(gained, errors, records)
-            best, previous = min(best, error), point
-            if (
-                idle > (PATIENCE if best > 10 * AT_ROUNDING else 2)
-                or (step := self._direction(residuals, errors[2])) is None
-            ):
-                return
-            length = self._advance(step, residuals.dual, error)
+    def _measure(self) -> Measured:
+        now = measure(self.model, self._limits, self._now, self._least_objective)
+        self._system.adapt(now)
+        return now
 
-    def _proves(self, point: Point, previous: Point, relative: Vector) -> bool:
+    def _report(self, now: Measured, length: float, is_best: bool) -> None:
+        slack, force = self._now.slack, self._now.force
+        sides = self._limits.sides(slack < force, force) if self.run.is_watched else None
+        self.run.report(
+            now.point, "interior", now.objective, now.errors, sides, length, better=is_best, active=now.active
+        )
+
+    def _direction(self, now: Measured) -> Step | None:
+        """The predictor-corrector step; None if no regularisation gives a usable one."""
+        slack, force = self._now.slack, self._now.force
+        while True:
+            self._system.factorise(slack, force)
+            predictor = self._system.step(now.residuals, self._whole_fall, refine=False).rates
+            lengths = predictor.lengths()
+            # The more of slack'force the predictor would leave, the nearer the step keeps to the present products.
+            left = 1 + predictor.change_of_products(lengths) / (now.products or 1.0)
+            target = min(max(left, 0.0), 1.0) ** 4 * now.products / max(slack.size, 1)
+            trust = min(min(lengths) / SHORT, 1.0)
+            fall = barrier.corrected_fall(slack, force, predictor.slack, predictor.force, trust, target)
+            step = self._system.step(now.residuals, fall)
+            if step.is_sound:
+                return self._recentred(step, now, target)
+            if not self._system.stiffen():
+                return None
+
+    def _recentred(self, step: Step, now: Measured, target: float) -> Step:
+        """Lengthen the step by pulling the products that would stray back towards the others."""
+        slack, force = self._now.slack, self._now.force
+        for _ in range(self._correctors):
+            rates = step.rates
+            lengths = rates.lengths()
+            if min(lengths) > LONG_ENOUGH:
+                break
+            aims = Lengths(min(lengths.primal + AMBITION, 1.0), min(lengths.dual + AMBITION, 1.0))
+            mean = (now.products + rates.change_of_products(aims)) / slack.size
+            centre = max(target, AMBITION * mean)
+            low, high = centre / SPREAD, centre * SPREAD
+            fall = barrier.recentred_fall(slack, force, rates.slack, rates.force, *aims, low, high)
+            other = self._system.step(now.residuals, fall, refine=self._system.is_strained)
+            if not (other.is_sound and sum(other.rates.lengths()) > 1.01 * sum(lengths)):
+                break
+            step = other
+        return step
+
+    def _lengths(self, step: Step, now: Measured) -> Lengths:
+        """Unequal lengths add (primal - dual) P dx to the dual residual. They are taken only if that does no harm,
+        or if one length is far the longer."""
+        margin = min(max(max(now.relative), LEAST_MARGIN), MARGIN)
+        lengths = primal, dual = step.rates.lengths(1 - margin)
+        shorter = min(lengths)
+        if not self.model.P.nnz or primal == dual or shorter <= SHORT * max(lengths):
+            return lengths
+        residual = now.residuals.dual
+        left = largest((1 - dual) * residual + (primal - dual) * (self.model.operators.P @ step.x))
+        return Lengths(shorter, shorter) if left > (1 - 0.5 * shorter) * largest(residual) else lengths
+
+    def _advance(self, step: Step, now: Measured) -> float:
+        """Take the step, and return its length."""
+        lengths = self._lengths(step, now)
+        old = self._before = self._now
+        slack, force = step.rates.slack, step.rates.force
+        barrier.advance(old.slack, lengths.primal, slack)
+        barrier.advance(old.force, lengths.dual, force)
+        dy = step.rows[self._limits.equal_rows]
+        self._now = Variables(old.x + lengths.primal * step.x, old.y + lengths.dual * dy, slack, force)
+        self._relaxation = self._relaxation.after(lengths)
+        self._system.relax(largest(step.x), largest(dy))
+        return min(lengths)
+
+    def _proves(self, now: Measured, previous: Point) -> bool:
         """Without a solution the iterates diverge, along a Farkas vector or a ray."""
-        model, run, hints = self.model, self.run, (point.y - previous.y, point.y)
-        if relative[0] > AT_ROUNDING and any(proofs.proves_infeasible(model, run, y) for y in hints):
+        model, run, point = self.model, self.run, now.point
+        hints = (point.y - previous.y, point.y) if now.relative.primal > AT_ROUNDING else ()
+        if any(proofs.proves_infeasible(model, run, y) for y in hints):
             return True
-        return bool(relative[1] > AT_ROUNDING) and proofs.proves_unbounded(model, run, point.x - previous.x)
+        return now.relative.dual > AT_ROUNDING and proofs.proves_unbounded(model, run, point.x - previous.x)
 
 
 def step_cost(model: Model) -> float:
@@ -200,9 +213,9 @@ def step_cost(model: Model) -> float:
     return factor + costs.INTERIOR_SOLVES * (solve + model.matrices.product_cost)
 
 
-def converge(model: Model, run: Run, start: Guess | None) -> None:
+def converge(model: Model, run: Run, guess: Guess | None) -> None:
     """Iterate until the run accepts a point."""
     run.enter("interior_point")
-    for iterate in InteriorPoint(model, run, start).iterates():
+    for iterate in InteriorPoint(model, run, guess).iterates():
         if (iterate.error <= run.tolerance or run.within_gap(iterate.gap)) and run.accepts(iterate.point):
             return

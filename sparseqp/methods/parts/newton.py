@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sparseqp.arrays import Vector, largest
@@ -12,6 +14,13 @@ from sparseqp.linalg.systems.saddle import Form, Tiny, cheapest_form
 from sparseqp.model import Model
 
 MAX_REFINEMENTS = 6
+
+
+class Wanted(NamedTuple):
+    """The residuals that a solve may leave in the two blocks of equations."""
+
+    dual: float
+    primal: float
 
 
 def form_of(model: Model) -> Form:
@@ -50,7 +59,7 @@ class Newton:
         self._context.spend(self._cost)
         return self._inverse(rhs)
 
-    def solve(self, rhs: Vector, wanted: tuple[float, float]) -> tuple[Vector, float]:
+    def solve(self, rhs: Vector, wanted: Wanted) -> tuple[Vector, float]:
         """Refine until the dual and primal residuals are as small as wanted. Returns their worst ratio to that too."""
         solution = self.rough(rhs)
         residual, error = self._residual(rhs, solution, wanted)
@@ -66,12 +75,12 @@ class Newton:
                 break
         return solution, error
 
-    def _residual(self, rhs: Vector, solution: Vector, wanted: tuple[float, float]) -> tuple[Vector, float]:
+    def _residual(self, rhs: Vector, solution: Vector, wanted: Wanted) -> tuple[Vector, float]:
         dual, primal = subtract_image(rhs, residual := self._product(solution), self._diagonal, solution, self._n, HUGE)
-        return residual, max(dual / wanted[0], primal / wanted[1])
+        return residual, max(dual / wanted.dual, primal / wanted.primal)
 
 
-def share_of(rhs: Vector, share: float) -> tuple[float, float]:
+def share_of(rhs: Vector, share: float) -> Wanted:
     """The residuals to want, as a share of the right-hand side."""
     wanted = share * largest(rhs) or share
-    return wanted, wanted
+    return Wanted(wanted, wanted)
