@@ -18,6 +18,7 @@ FLOOR_SHARE, FLOOR_CAP, CANCELLED_SHARE = 1e-6, 1e3, 1e-5
 ROUNDING = 1e-15  # of a sum's terms: what rounding the point's last digits can leave, with room for one solve's
 # Far along a ray, rounding would excuse any gap. But there the gap is all of the linear terms, and not this share.
 EXCUSED_GAP = 1e-3
+AT_ROUNDING = 1e-12  # a relative error that no other method would improve on
 
 
 class Errors(NamedTuple):
@@ -41,6 +42,10 @@ class Measures(NamedTuple):
     gap_excess: float
     relative: float  # the worst error over the size of its terms, whatever the tolerances
     errors: Errors | None  # None if the point is not finite
+
+    @property
+    def residual(self) -> float:
+        return max(self.primal_residual, self.dual_residual)
 
     @property
     def excess(self) -> float:

@@ -72,11 +72,11 @@ class Judge(OptimalityJudge):
         ray /= largest(ray) or 1.0
         return Certificate(ray, np.zeros(self.data.l.size), np.zeros(ray.size)) if self.is_ray(ray) else None
 
-    def is_ray(self, ray: Vector, tolerance: float = PROOF_TOLERANCE) -> bool:
+    def is_ray(self, ray: Vector) -> bool:
         """Pd = 0 and q'd < 0 along a direction d that no limit blocks."""
         data = self.data
         ray = (ray - _blocked(ray, data.lb, data.ub)) * (LIFT if largest(data.q) < TINY else 1.0)
-        if not self.suggests_ray(ray, tolerance):
+        if not self.suggests_ray(ray, PROOF_TOLERANCE):
             return False
         bend = self.objective.hessian_times(ray), self.objective.hessian_terms(_blurred(ray))
         rows = _blocked(self.A @ ray, data.l, data.u), self.A.magnitudes(_blurred(ray))

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from sparseqp.arrays import Mask, Sides, largest
+from sparseqp.arrays import Mask, Sides, clip, largest
 from sparseqp.certify import Judge
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.transform import InPlace
@@ -19,23 +19,34 @@ CANCELLING = 1e3  # times the gradient: such multipliers are large only because 
 
 
 class Centring(InPlace):
-    """The limits marked `firm` become equalities, so that their multipliers can go. Equalities' always do."""
+    """The limits marked `firm` become equalities, so that their multipliers can go. Equalities' always do.
+
+    If `forgiving`, each limit that the centre breaks is moved to it.
+    """
 
     unit = 1.0
 
-    def __init__(self, outer: Model, judge: Judge, centre: Point, firm: Mask | bool) -> None:
-        self._outer, self._x, n, force = outer, centre.x, outer.n, centre.force
-        lower = np.where(firm & (force > 0), outer.upper, outer.lower)
-        upper = np.where(firm & (force < 0), outer.lower, outer.upper)
-        self._taken = force * (lower == upper)
-        measures, gradient = judge.measure(centre.x, self._taken[n:], self._taken[:n]), judge.objective.at(centre.x)[1]
+    def __init__(self, outer: Model, judge: Judge, centre: Point, firm: Mask, forgiving: bool) -> None:
+        self._outer, self._x = outer, centre.x
+        n, force = outer.n, centre.force
+        self._taken = force * (firm | (outer.lower == outer.upper))
+        measures = judge.measure(centre.x, self._taken[n:], self._taken[:n])
         assert measures.errors is not None
-        q, (rows, remainders), self.offset = measures.errors.stationarity, measures.errors.Ax, measures.objective
-        left = force - self._taken
+        self.offset = measures.objective
+        q, left = measures.errors.stationarity, force - self._taken
+        gradient = judge.objective.at(centre.x)[1]
         if largest(q) > CANCELLING * largest(gradient):
             q, self._taken, left = gradient, 0 * force, 0 * force
-        values, remainders = np.concatenate([centre.x, rows]), np.concatenate([np.zeros(n), remainders])
-        lower, upper = ((limit - values) - remainders for limit in (lower, upper))
+
+        rows, row_remainders = measures.errors.Ax
+        values = np.concatenate([centre.x, rows])
+        remainders = np.concatenate([np.zeros(n), row_remainders])
+        lower, upper = ((limit - values) - remainders for limit in (outer.lower, outer.upper))
+        if forgiving:
+            broken = clip(np.zeros(lower.size), lower, upper)
+            lower, upper = lower - broken, upper - broken
+        lower = np.where(firm & (force > 0), upper, lower)
+        upper = np.where(firm & (force < 0), lower, upper)
         matrices = outer.matrices.like(outer.P, outer.A, outer.matrices.design)  # which will be scaled anew
         self.model = Model(matrices, q, lower[n:], upper[n:], lower[:n], upper[:n])
         self.start = Guess(Point(np.zeros(n), left[n:], left[:n]), None)

@@ -44,20 +44,13 @@ class Factors(NamedTuple):
 
 
 class Scaling(InPlace):
-    """The equilibrated model. The factors are kept with the matrices, unless the vectors change their size.
-
-    With `unlike`, the least-squares step is taken if that scaling left it out, and the other way round; and the
-    limits alone give the size of x, which is right where P is nearly singular.
-    """
+    """The equilibrated model. The factors are kept with the matrices, unless the vectors change their size."""
 
     offset = 0.0
 
-    def __init__(self, outer: Model, unlike: Scaling | None = None) -> None:
-        thorough = None if unlike is None else not unlike.thorough
+    def __init__(self, outer: Model) -> None:
         sizes = (round(frexp(extent(*parts)[1])[1] / NEW_UNITS) for parts in ((outer.q,), (outer.lower, outer.upper)))
-        kept = outer.matrices.keep("scaling", lambda: _scale_matrices(outer, thorough), thorough is None, *sizes)
-        self.factors, matrices = kept[:2]
-        self.thorough: bool = kept[2]
+        self.factors, matrices = outer.matrices.keep("scaling", lambda: _scale_matrices(outer), *sizes)
         columns, rows, cost = self.factors
         self.unit = 1 / cost
         limits = rows * outer.l, rows * outer.u, outer.lb / columns, outer.ub / columns
@@ -78,16 +71,11 @@ class Scaling(InPlace):
         return self.factors.rows * y
 
 
-def _scale_matrices(model: Model, thorough: bool | None) -> tuple[Factors, Matrices, bool]:
-    factors, thorough = _equilibrate(model, thorough)
-    columns, rows, cost = factors
+def _scale_matrices(model: Model) -> tuple[Factors, Matrices]:
+    factors = columns, rows, cost = _equilibrate(model)
     if (columns == 1).all() and (rows == 1).all() and cost == 1:
-        return factors, model.matrices.like(model.P, model.A), thorough
-    return (
-        factors,
-        model.matrices.like(scaled(model.P, columns, cost * columns), scaled(model.A, rows, columns)),
-        thorough,
-    )
+        return factors, model.matrices.like(model.P, model.A)
+    return factors, model.matrices.like(scaled(model.P, columns, cost * columns), scaled(model.A, rows, columns))
 
 
 def _power_of_two(values: Vector) -> Vector:
@@ -101,19 +89,17 @@ def _norms(diagonal: Vector, A: Lines, factors: Factors) -> tuple[Vector, Vector
     return np.maximum(column_norms, cost * diagonal * columns * columns), row_norms
 
 
-def _equilibrate(model: Model, thorough: bool | None) -> tuple[Factors, bool]:
+def _equilibrate(model: Model) -> Factors:
     diagonal, A = np.abs(diagonal_of(model.P)), model.matrices.A_lines
     factors = Factors(np.ones(model.n), np.ones(model.m), 1.0)
     norms = _norms(diagonal, A, factors)
-    if is_first := thorough is None:
-        thorough = max(map(_spread, norms)) > UNBALANCED
-    if thorough:
+    if max(map(_spread, norms)) > UNBALANCED:
         factors = _least_squares(model, diagonal)
         norms = _norms(diagonal, A, factors)
     factors = _ruiz(diagonal, A, factors, norms)
     # A variable in no row and without curvature has no norm. Its scale is that of its bounds.
     loose, sizes = norms[0] == 0, limit_sizes(model.lb, model.ub, STORED_ZERO)
-    if (rescaled := _in_natural_units(model, diagonal, factors, loose, is_first)) is not None:
+    if (rescaled := _in_natural_units(model, diagonal, factors, loose)) is not None:
         factors = _ruiz(diagonal, A, rescaled, _norms(diagonal, A, rescaled))
     if loose.any():
         slopes = np.abs(model.q)
@@ -121,7 +107,7 @@ def _equilibrate(model: Model, thorough: bool | None) -> tuple[Factors, bool]:
         sizes = np.where(sizes > 0, sizes, 1 / (cost * np.where(slopes > 0, slopes, 1 / cost)))
         columns = np.where(loose, _power_of_two(sizes), factors.columns)
         factors = Factors(columns, factors.rows, float(_power_of_two(np.array(cost))))
-    return factors, thorough
+    return factors
 
 
 def _spread(norms: Vector) -> float:
@@ -154,16 +140,12 @@ def _typical(sizes: Vector) -> float:
     return lower if between < ordinary.size / 4 else size
 
 
-def _in_natural_units(
-    model: Model, diagonal: Vector, factors: Factors, ignored: Mask, by_slope: bool
-) -> Factors | None:
+def _in_natural_units(model: Model, diagonal: Vector, factors: Factors, ignored: Mask) -> Factors | None:
     """Factors under which x and the gradient are near one in size, if they are far from it under the given ones."""
     columns, rows, cost = factors
     slope, curvature = _typical(cost * columns * np.abs(model.q) * ~ignored), _typical(cost * columns**2 * diagonal)
     length = _typical(limit_sizes(model.lower, model.upper, STORED_ZERO) * np.concatenate([~ignored / columns, rows]))
-    if (
-        curvature and slope and (by_slope or not length)
-    ):  # limits that lie far beyond the unconstrained minimiser say nothing about x
+    if curvature and slope:  # limits that lie far beyond the unconstrained minimiser say nothing about x
         length = min(length, BALANCED**2 * slope / curvature) if length > 1 else length or slope / curvature
     length = length or 1.0
     gradient = max(slope, curvature * length) or 1.0

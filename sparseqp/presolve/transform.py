@@ -49,6 +49,33 @@ def restore(path: Path, point: Point) -> Point:
     return point
 
 
+def restore_sides(path: Path, sides: Sides) -> Sides:
+    for transform in reversed(path):
+        sides = transform.restore_sides(sides)
+    return sides
+
+
+def restore_direction(path: Path, direction: Vector) -> Vector:
+    for transform in reversed(path):
+        direction = transform.restore_direction(direction)
+    return direction
+
+
+def restore_farkas(path: Path, y: Vector) -> Vector:
+    for transform in reversed(path):
+        y = transform.restore_farkas(y)
+    return y
+
+
+def limits_held_by(path: Path) -> int:
+    """How many more limits are active before a path than after it, when only the equalities are held there."""
+    if not path:
+        return 0
+    model = path[-1].model
+    sides = -(model.lower == model.upper).astype(np.int8)
+    return int(np.count_nonzero(restore_sides(path, sides)) - np.count_nonzero(sides))
+
+
 def spread(values: np.ndarray, at: Indices, size: int) -> np.ndarray:
     """A vector that holds `values` at the given places, and zero elsewhere."""
     full = np.zeros(size, dtype=values.dtype)

@@ -13,7 +13,6 @@ from sparseqp.presolve.structure import why_not_equalities, why_not_groups
 from sparseqp.runtime.run import Method, Run
 from sparseqp.solver import planner
 from sparseqp.solver.convexity import require_convex
-from sparseqp.solver.strategies import diagnosis
 from sparseqp.solver.strategies.prepare import scaled
 from sparseqp.solver.strategies.residuals import through_residuals
 
@@ -48,12 +47,6 @@ def _projection(model: Model, run: Run, start: Guess | None) -> None:
     (projection.solve if why_not_groups(model) is None else through_residuals)(model, run, start)
 
 
-def _interior_point(model: Model, run: Run, start: Guess | None) -> None:
-    interior.converge(model, run, start)
-    if start is None and not run.goal.is_over():
-        diagnosis.diagnose(model, run)
-
-
 METHODS: dict[str, Method] = {
     "auto": planner.solve,
     "schur": scaled(schur.solve),
@@ -62,7 +55,7 @@ METHODS: dict[str, Method] = {
     "kkt": scaled(kkt.solve),
     "projection": _projection,
     "block": scaled(block.solve),
-    "interior_point": scaled(_interior_point),
+    "interior_point": scaled(interior.converge),
     "primal": scaled(primal.solve),
     "primal_dual": scaled(primal_dual.solve),
 }

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from sparseqp.certify import Measures
+from sparseqp.certify.optimality import AT_ROUNDING
 from sparseqp.result import Status
-from sparseqp.runtime.goal import AT_ROUNDING
 from sparseqp.settings import Settings
 
 

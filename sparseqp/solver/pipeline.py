@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
-from sparseqp.arrays import dot
+import numpy as np
+
 from sparseqp.certify import Judge, usable, verdict
 from sparseqp.certify.objective import Objective
+from sparseqp.certify.optimality import AT_ROUNDING
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.operators.design import design_of
 from sparseqp.linalg.operators.matrices import transposed, without_zeros
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.normalise import Normalising
+from sparseqp.presolve.questions import WithoutObjective
 from sparseqp.presolve.reduce import Reduction
 from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
-from sparseqp.runtime.goal import AT_ROUNDING, Goal
+from sparseqp.runtime.goal import Goal
 from sparseqp.runtime.memory import Memory
 from sparseqp.runtime.progress import Halt, Progress
-from sparseqp.runtime.run import TIGHTEST, Run
-from sparseqp.solver import choose, messages, refinement
-from sparseqp.solver.strategies.diagnosis import doubt_violation, find_feasible
+from sparseqp.runtime.run import Run
+from sparseqp.solver import choose, messages
+from sparseqp.solver.refinement import Refinement
 from sparseqp.solver.strategies.prepare import on_best_squares
 
 CUT_SHORT = (Status.time_limit, Status.iteration_limit, Status.stopped)
+TIGHTEST = 1e-13  # methods aim no lower than this relative error by themselves; the judge may still ask for more
 
 
 def matrices_of(problem: Problem, context: Context) -> Matrices:
@@ -41,23 +46,24 @@ class Attempt:
 
     def __init__(self, problem: Problem, memory: Memory, progress: Progress, start: Guess | None) -> None:
         self.problem, self.progress, self.start = problem, progress, start
-        self.model, settings = model_of(problem, memory.matrices), progress.settings
+        self.model = model_of(problem, memory.matrices)
+        settings = progress.settings
         self.goal = Goal(Judge(problem, settings.eps_abs, settings.eps_rel), settings.max_gap)
-        self._run = Run(progress, memory, self.goal, max(settings.eps_abs, settings.eps_rel, TIGHTEST))
-        progress.sign, progress.offset = problem.objective_sign, problem.offset
-        progress.offset += 0.0 if problem.b is None else 0.5 * dot(problem.b, problem.b)
+        tolerance = max(settings.eps_abs, settings.eps_rel, TIGHTEST)
+        self._run = Run(progress, memory, self.goal, tolerance, problem.offset + self.goal.judge.objective.constant)
+        progress.sign = problem.objective_sign
         self._convex = not settings.check_convexity  # until it is, no point may be called optimal
-        self._trusted = True  # false if the best point passes only by the size of its terms
+        self._refinement: Refinement | None = None
         self._known: Point | None = None
 
     def recall(self, result: Result) -> None:
         """Take in the result of an earlier solve of this very problem. If it is proven again, no method need run."""
-        self.progress.method, point = result.method, Point(result.x, result.y, result.z)
+        self.progress.method = result.method
         if result.status in (Status.optimal, Status.infeasible, Status.unbounded):
             self._convex = True
-            self.goal.offer(point)
+            self.goal.offer(Point(result.x, result.y, result.z))
             self.goal.certificate = result.certificate
-        self.progress.resumed = result.status in CUT_SHORT
+        self._run = replace(self._run, resumed=result.status in CUT_SHORT)
 
     def suggest(self, result: Result) -> None:
         """Take in a result that may be this problem's. If it is an exact solution, no method need run."""
@@ -66,10 +72,19 @@ class Attempt:
 
     def run(self) -> Status:
         """Solve. Returns the status that applies if nothing was proven."""
+        goal, solve = self.goal, partial(self._presolve_and_solve, self.progress.settings.method)
+        if goal.settled:
+            return Status.stalled
         try:
-            if not self.goal.settled:
-                self._presolve_and_solve(self.model, self._run, self.start)
-                self._trusted = refinement.refine(self.model, self._run, self._presolve_and_solve)
+            solve(self.model, self._run, self.start)
+            if not goal.met:
+                self._offer_latest()
+            if not goal.is_over():
+                self._find_feasible_point()
+            self._refinement = Refinement(self.model, self._run, solve)
+            self._refinement.run()
+            if goal.has_ray:  # which proves unboundedness only together with a feasible point
+                self._find_feasible_point()
         except Halt as halt:
             return halt.status
         return Status.stalled
@@ -80,8 +95,8 @@ class Attempt:
             self.start = Guess(self.best_point(), None)
         self.model, self._run = model_of(self.problem, memory.matrices), replace(self._run, memory=memory)
 
-    def _presolve_and_solve(self, outer: Model, outer_run: Run, start: Guess | None) -> None:
-        reduction, name, goal = Reduction(outer), self.progress.settings.method, outer_run.goal
+    def _presolve_and_solve(self, name: str, outer: Model, outer_run: Run, start: Guess | None) -> None:
+        reduction, goal = Reduction(outer), outer_run.goal
         if not self._convex:
             choose.require_convex_for(name, reduction.model)
         self._convex = True
@@ -102,12 +117,8 @@ class Attempt:
             run.accepts(model.origin())
         else:
             self._apply(name, model, run, None if start is None else reduction.apply(start))
-        if conflict is not None and not goal.settled and goal.feasible is None:
+        if conflict is not None and not goal.settled and (goal.best is None or goal.best.measures.primal_excess > 1):
             outer_run.proves_infeasible(conflict)  # too narrow to matter at most tolerances, but not at this one
-        if goal.certificate is not None and goal.certificate.x.any():
-            self._find_feasible_point(model, run)
-        elif goal.met and model.m:
-            doubt_violation(model, run)
 
     def _apply(self, name: str, model: Model, run: Run, start: Guess | None) -> None:
         """Run the method, and again from scratch if its start led it astray."""
@@ -120,37 +131,61 @@ class Attempt:
                     raise
             if run.goal.is_over():
                 return
-            self.progress.resumed = False
+            run = replace(run, resumed=False)
 
-    def _find_feasible_point(self, model: Model, run: Run) -> None:
-        """A ray proves unboundedness only together with a feasible point."""
-        run.accepts(model.origin())
-        if run.goal.feasible is None or run.goal.feasible[1].primal_residual > run.goal.judge.eps_abs:
-            find_feasible(model, run)
+    def _find_feasible_point(self) -> None:
+        """Solve without the objective, which gives a feasible point or a proof that there is none."""
+        goal, method, held = self.goal, self.progress.method, self.progress.held
+        change = WithoutObjective(self.model)
+        side = Goal(Judge(change.model, goal.judge.eps_abs, goal.judge.eps_rel))
+        run = replace(self._run.through(change).towards(side), resumed=False)
+        solve = partial(self._presolve_and_solve, "auto")
+        try:
+            if not run.accepts(change.model.origin()):
+                run.say("looking for a feasible point, without the objective")
+                solve(change.model, run, None)
+            Refinement(change.model, run, solve).run()
+        finally:
+            self.progress.method, self.progress.held = method, held
+        if side.certificate is not None:
+            goal.certificate = side.certificate
+        elif goal.has_ray and side.best is not None:
+            goal.best = None
+            goal.offer(change.restore(side.best.point))
+
+    def _offer_latest(self) -> None:
+        if (latest := self.progress.latest()) is not None:
+            self.goal.offer(latest)
 
     def best_point(self) -> Point:
         goal = self.goal
-        if not goal.settled and (latest := self.progress.latest()) is not None:
-            goal.offer(latest)
-        if goal.certificate is not None and goal.feasible is not None:
-            return goal.feasible[0]
+        if not goal.settled:
+            self._offer_latest()
         if goal.best is None and self.start is not None:
             goal.offer(self.start.point)
         if goal.best is None:
             goal.offer(self.model.origin())
         assert goal.best is not None
-        return goal.best[0]
+        return goal.best.point
+
+    def _is_sound(self, was_cut_short: bool) -> bool:
+        """Whether the best point, which passes, is also right by the rule of `refinement`."""
+        if self._refinement is None and was_cut_short:
+            self._refinement = Refinement(self.model, self._run, partial(self._presolve_and_solve, "auto"))
+        return self._refinement is None or self._refinement.is_sound
 
     def result(self, unproven: Status) -> Result:
         goal, progress, model = self.goal, self.progress, self.model
         point = self.best_point()
-        measures = goal.best[1] if goal.best is not None and goal.best[0] is point else goal.judge.measure(*point)
+        assert goal.best is not None
+        measures = goal.best.measures
         found = verdict(self.problem, goal.judge, measures, goal.certificate, goal.max_gap)
-        if found.status == Status.optimal and unproven in CUT_SHORT:
-            self._trusted = refinement.is_sound(model, goal)
-        status = found.status if found.status is not None and self._convex and self._trusted else unproven
+        is_sound = found.status != Status.optimal or self._is_sound(unproven in CUT_SHORT)
+        status = found.status if found.status is not None and self._convex and is_sound else unproven
         point = Point(point.x, usable(point.y, model.l, model.u), usable(point.z, model.lb, model.ub))
         sides = model.sides(point, near_solution=status == Status.optimal)
+        if progress.history and status == Status.optimal:
+            progress.history[-1] = replace(progress.history[-1], active=int(np.count_nonzero(sides)))
         return Result(
             status=status,
             x=point.x + 0.0,  # a copy, and without negative zeros
@@ -169,5 +204,5 @@ class Attempt:
             factorisations=model.context.factorisations,
             seconds=progress.seconds(),
             history=tuple(progress.history),
-            message=messages.why(status, measures, progress.settings, self._trusted),
+            message=messages.why(status, measures, progress.settings, is_sound),
         )

@@ -26,8 +26,8 @@ from sparseqp.runtime.run import Method, Run
 from sparseqp.solver import estimates
 from sparseqp.solver.convexity import checked
 from sparseqp.solver.estimates import SureCost
-from sparseqp.solver.strategies import diagnosis, finish, low_rank, pivots, rescue, screening, sifting
-from sparseqp.solver.strategies.prepare import eliminated, lifted, on, on_best_squares, scaled
+from sparseqp.solver.strategies import finish, low_rank, pivots, rescue, screening, sifting
+from sparseqp.solver.strategies.prepare import eliminated, on, on_best_squares, scaled
 from sparseqp.solver.strategies.residuals import through_residuals
 
 WARM_STEPS = 10  # that the interior method and its finish take from a start
@@ -69,9 +69,7 @@ def plan(model: Model, start: Guess | None, whole: bool = True) -> Iterator[Rout
     if whole and model.matrices.noise:
         yield Route("primal active set", "primal", "only descent finds a minimum in P's noise", scaled(rescue.descend))
     if whole:
-        yield Route("diagnosis", "interior_point", "there may be no solution", scaled(diagnosis.diagnose))
-        yield Route("another scaling", "interior_point", "no proof was found", lifted(rescue.rescaled))
-        yield Route("method of multipliers", "block", "it is the last resort", scaled(rescue.by_multipliers))
+        yield Route("a search for a ray", "interior_point", "it may be unbounded", scaled(rescue.find_ray))
 
 
 def _bets_on_groups(model: Model, start: Guess | None, sure: SureCost) -> Iterator[Route]:
@@ -139,5 +137,5 @@ def _follow(route: Route, model: Model, run: Run, start: Guess | None) -> Guess 
     elif not (losses := run.memory.losses[route.reason]).is_resting():
         run.wager(route.name, route.rival, lambda betting: route.solve(model, betting, start), route.forecast)
         losses.note(won=run.goal.is_over())
-    point = None if run.goal.settled or run.progress.held is before else run.held
+    point = None if run.goal.settled or run.progress.held is before else run.progress.latest(len(run.path))
     return start if point is None else Guess(point, None)

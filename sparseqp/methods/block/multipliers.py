@@ -85,14 +85,15 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     run.enter("block")
     point, sides = start or Guess(model.origin(), model.no_sides())
     run.hold(point)
-    if run.progress.resumed:
+    if run.resumed:
         safeguard(model, run, point, run.memory.penalty or FIRST_PENALTY)
     elif not pivot(model, run, point, sides, OPENING_PIVOTS, patience=2).exact:
         safeguard(model, run, point)
 
 
-def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENALTY, steps: float = MAX_STEPS) -> None:
-    """The proximal method of multipliers from `point`, for at most about `steps` Newton steps."""
+def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENALTY) -> None:
+    """The proximal method of multipliers from `point`."""
+    steps = MAX_STEPS
     penalty = penalty if model.matrices.definite else max(penalty, INDEFINITE_PENALTY)
     least, idle, tried, last_sides = np.inf, 0, np.zeros(0, np.int8), np.zeros(0, np.int8)
     while idle < PATIENCE and steps > 0:

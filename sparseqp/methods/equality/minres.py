@@ -81,5 +81,6 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     products[0] = 0
     inverse = model.matrices.keep("minres", lambda: _inverse(model, products))
     refine(model, run, start, inverse, lambda: f"restart after {products[0]} Krylov steps")
-    if run.held is not None and not model.m:  # with rows, P may curve downwards along x and still be convex on them
-        refuse_downward(model, run.held.x)
+    latest = run.progress.latest(len(run.path))
+    if latest is not None and not model.m:  # with rows, P may curve downwards along x and still be convex on them
+        refuse_downward(model, latest.x)

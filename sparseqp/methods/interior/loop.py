@@ -81,7 +81,7 @@ class InteriorPoint:
         self.model = model
         self.run = run
         self._limits = limits = Inequalities(model)
-        self._least_objective = 1.0 if run.aside else 1 / min(max(run.unit, 1.0), LARGEST_UNIT)
+        self._least_objective = 1 / min(max(run.unit, 1.0), LARGEST_UNIT)
         self._system = BarrierSystem(model, limits)
         factor, solve = form_of(model).cost(costs.INTERIOR_STEPS)
         solves_in_a_factor = factor / (solve + model.matrices.product_cost)

@@ -235,7 +235,7 @@ def _minimised(model: Model, run: Run, x: Vector, elastic: Elastic | None = None
     model, since a point alone would lose the working basis.
     """
     left, run.memory.suspended = run.memory.suspended, None
-    elastic, state = left if left and run.progress.resumed else (elastic, None)
+    elastic, state = left if left and run.resumed else (elastic, None)
     inner, x, run = (model, x, run) if elastic is None else (elastic.model, elastic.x, run.through(elastic))
     for _ in range(ATTEMPTS):
         state = state or PrimalDual(inner, run, x, "" if elastic is None else "augmented ")

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import dot
+from sparseqp.certify.optimality import AT_ROUNDING
 from sparseqp.linalg.operators.matrices import diagonal_of
 from sparseqp.methods import block
 from sparseqp.model import Guess, Model
-from sparseqp.runtime.goal import AT_ROUNDING
 from sparseqp.runtime.run import Run
 from sparseqp.solver.strategies.prepare import scaled
 
@@ -18,7 +18,7 @@ SHIFT = 1e-5  # small enough to leave an equilibrated linear program its active 
 
 
 def from_start(model: Model, run: Run, start: Guess | None) -> None:
-    if run.progress.resumed:  # pivots that were cut short leave nothing to go on from, and would be cut short again
+    if run.resumed:  # pivots that were cut short leave nothing to go on from, and would be cut short again
         return
     run.enter("block")
     if (start := start or block.goldfarb_idnani(model, SHIFT)) is not None:
