@@ -1,7 +1,8 @@
-"""sparseqp as a CVXPY solver: `problem.solve(solver=SparseQP())`."""
+"""sparseqp as a CVXPY solver: `problem.solve(solver=SparseQP())`, or `solver="SPARSEQP"` after `register()`."""
 
 from __future__ import annotations
 
+import sys
 import time
 from importlib.metadata import version
 from typing import Any, NamedTuple, Unpack
@@ -13,6 +14,7 @@ try:
     import cvxpy.settings as keys
     from cvxpy.error import SolverError
     from cvxpy.reductions.solution import Solution, failure_solution
+    from cvxpy.reductions.solvers import defines
     from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
     from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 except ModuleNotFoundError as missing:
@@ -28,7 +30,7 @@ from sparseqp.result import Result, Status
 from sparseqp.settings import Keywords, Settings
 from sparseqp.solver import Solver
 
-__all__ = ["SparseQP"]
+__all__ = ["SparseQP", "register"]
 
 # A stalled solve counts as inaccurate if it meets this tolerance, the one CVXPY asks of OSQP, and else as an error.
 NEARLY = 1e-5
@@ -103,6 +105,21 @@ class SparseQP(QpSolver):
             return failure_solution(solution.status, stats, duals)
         value = solution.objective + inverse_data[keys.OFFSET]
         return Solution(solution.status, value, {inverse_data[self.VAR_ID]: solution.x}, duals, stats)
+
+
+def register(**settings: Unpack[Keywords]) -> None:
+    """Make `solver="SPARSEQP"` work in this process, with these settings as its defaults.
+
+    CVXPY has no plug-in hook, so this edits its tables. sparseqp goes last in each, and the default choice stays.
+    """
+    solver = SparseQP(**settings)
+    defines.SOLVER_MAP_QP[solver.name()] = solver
+    tables = [defines.QP_SOLVERS, defines.INSTALLED_SOLVERS]
+    # skfolio makes its own list when it is imported, which may have happened already.
+    tables.append(getattr(sys.modules.get("skfolio.optimization.convex._base"), "INSTALLED_SOLVERS", []))
+    for names in tables:
+        if solver.name() not in names:
+            names.append(solver.name())
 
 
 class _Answer(NamedTuple):
