@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from sparseqp.arrays import Mask, Sparse, Vector
 from sparseqp.io.text import printable
-from sparseqp.problem import Problem, kind_of
+from sparseqp.problem import Problem, kind_of, unchanged
 from sparseqp.result import Result
 
 if TYPE_CHECKING:
@@ -51,6 +51,7 @@ def sparsity(problem: Problem, figure: Figure | None = None) -> Figure:
 
     A region that is sparse, yet has entries in most cells, is stippled, so that it does not pass for dense.
     """
+    problem = unchanged(problem)
     figure = _canvas(figure, rows=1)
     _draw_patterns(problem, figure.add_gridspec(1, 1)[0])
     figure.suptitle(_name(problem), parse_math=False)
@@ -59,6 +60,7 @@ def sparsity(problem: Problem, figure: Figure | None = None) -> Figure:
 
 def overview(problem: Problem, result: Result, figure: Figure | None = None) -> Figure:
     """`convergence` above `sparsity`."""
+    problem = unchanged(problem)
     figure = _canvas(figure, rows=2)
     grid: Any = figure.add_gridspec(2, 1)
     _draw_history(result, *grid[0].subgridspec(1, 2).subplots())

@@ -14,24 +14,24 @@ import scipy.sparse as sp
 from sparseqp import inputs
 from sparseqp.arrays import Sparse, Vector
 from sparseqp.errors import InputError
-from sparseqp.inputs import labels
+from sparseqp.inputs import labels, views
 from sparseqp.inputs.labels import Labels
+from sparseqp.inputs.pairing import ALONG_EQUALITIES, ALONG_G, chosen_labels, pair_by_label
+from sparseqp.inputs.squares import weighted
+from sparseqp.inputs.tables import Axes
 
-# The arguments that run along the variables, along the rows of A, and along those of G.
-ALONG: dict[str, dict[str, Any]] = {
-    "variable": {"leading": ["G"], "square": ["P"], "vectors": ["q", "groups", "lb", "ub"], "columns": ["A"]},
-    "row": {"rows": ["A"], "vectors": ["l", "u"]},
-}
-ALONG_EQUALITIES = {**ALONG, "row": {"rows": ["A"], "vectors": ["b"]}}
-ALONG_G: dict[str, Any] = {"rows": ["G"], "vectors": ["b"]}
+ARRAYS = ("P", "q", "A", "l", "u", "lb", "ub", "G", "b", "weights")
 
 
 class Problem:
     """A quadratic program, immutable, that owns a cleaned copy of its data.
 
     P and A are CSC arrays, P is symmetric, the vectors are float64 and absent limits are infinite.
-    The data always describe a minimisation. A maximisation is stored negated, with `objective_sign=-1`,
-    so that results report the original objective. G and b are None, except in `Problem.least_squares`.
+    G, b and weights are None, except in `Problem.least_squares`.
+
+    With `maximize=True`, pass the concave objective as you write it. The attributes always describe a minimisation, so
+    they then hold -P, -q and -offset, and `objective_sign` is -1. Passing `objective_sign=-1` instead says that the
+    data are negated already. Either way, results report the maximum.
 
     pandas data are paired by their labels, which become the names. The order is that of the first labelled argument.
 
@@ -53,6 +53,14 @@ class Problem:
     objective_sign: int
     G: Any = None
     b: Vector | None = None
+    weights: Vector | None = None
+    maximize: bool = False  # whether the objective was given, and is updated, with the opposite sign to P, q and offset
+    # G and b before the weights were applied, if there are any.
+    _unweighted_G: Any = None
+    _unweighted_b: Vector | None = None
+    # The same problem on the original arrays, of which this one's are views. See `unchanged`.
+    _original: Problem | None
+    __slots__ = ("__dict__", "__weakref__", "_original")  # so that `vars` lists only the data
     # What the data were labelled with, which later data must match. The caller may have chosen other names.
     _variable_labels: Labels | None = None
     _row_labels: Labels | None = None
@@ -60,8 +68,8 @@ class Problem:
 
     def __init__(
         self,
-        P: Any,
-        q: Any,
+        P: Any = None,
+        q: Any = None,
         A: Any = None,
         l: Any = None,
         u: Any = None,
@@ -73,54 +81,55 @@ class Problem:
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
         objective_sign: int = 1,
+        maximize: bool = False,
     ) -> None:
-        state: dict[str, Any] = {"variable_names": variable_names, "row_names": row_names}
-        if labels.present(P, q, A, l, u, lb, ub):
-            data = {"P": P, "q": q, "A": A, "l": l, "u": u, "lb": lb, "ub": ub}
-            _align(state, data)
-            P, q, A, l, u, lb, ub = data.values()
-        q = inputs.costs(q)
-        if objective_sign not in (1, -1):
-            raise InputError(f"objective_sign must be 1 or -1, not {objective_sign!r}")
+        data = {"P": P, "q": q, "A": A, "l": l, "u": u, "lb": lb, "ub": ub}
+        state = pair_by_label(data, variable_names, row_names)
+        q = inputs.costs(data, state["variable_names"])
+        state["objective_sign"] = _sign(objective_sign, maximize)
         if A is None:
-            inputs.refuse_row_limits(l, u)
-        P, A = inputs.hessian(P, q.size), inputs.matrix("A", A, q.size)
-        l, u = inputs.limits("l", l, "u", u, A.shape[0])
-        lb, ub = inputs.limits("lb", lb, "ub", ub, q.size)
-        state.update(P=P, q=q, A=A, l=l, u=u, lb=lb, ub=ub, offset=inputs.number("offset", offset))
-        state.update(name=str(name), objective_sign=int(objective_sign))
-        state["variable_names"] = inputs.names("variable_names", state["variable_names"], q.size)
-        state["row_names"] = inputs.names("row_names", state["row_names"], A.shape[0])
+            inputs.refuse_row_limits(data["l"], data["u"])
+        P = inputs.hessian(data["P"], q.size)
+        A = inputs.matrix("A", data["A"], q.size)
+        l, u = inputs.limits("l", data["l"], "u", data["u"], A.shape[0])
+        lb, ub = inputs.limits("lb", data["lb"], "ub", data["ub"], q.size)
+        offset = inputs.number("offset", offset)
+        if maximize:
+            P, q, offset = negated(P), negated(q), negated(offset)
+        state.update(P=P, q=q, A=A, l=l, u=u, lb=lb, ub=ub, offset=offset, name=str(name), maximize=bool(maximize))
+        _check_names(state)
         self.__setstate__(state)
 
     @classmethod
     def equality(
         cls,
-        P: Any,
-        q: Any,
-        A: Any,
-        b: Any,
+        P: Any = None,
+        q: Any = None,
+        A: Any = None,
+        b: Any = None,
         *,
         offset: float = 0.0,
         name: str = "",
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
+        maximize: bool = False,
     ) -> Problem:
-        """Minimise 1/2 x'Px + q'x + offset subject to Ax = b."""
-        data, state = {"P": P, "q": q, "A": A, "b": b}, {"variable_names": variable_names, "row_names": row_names}
-        _align(state, data, ALONG_EQUALITIES)
+        """Minimise, or maximise, 1/2 x'Px + q'x + offset subject to Ax = b."""
+        data = {"P": P, "q": q, "A": A, "b": b}
+        state = pair_by_label(data, variable_names, row_names, ALONG_EQUALITIES)
         if A is None:
             inputs.refuse_row_limits(b)
-        A = inputs.matrix("A", data["A"], inputs.costs(q).size)
+        q = inputs.costs(data, state["variable_names"])
+        A = inputs.matrix("A", data["A"], q.size)
         b = inputs.right_hand_side("b", [] if b is None else data["b"], A.shape[0])
-        return _named(cls(data["P"], data["q"], A, b, b, offset=offset, name=name), state)
+        return _with(cls(data["P"], q, A, b, b, offset=offset, name=name, maximize=maximize), state)
 
     @classmethod
     def simplex(
         cls,
-        P: Any,
-        q: Any,
-        groups: Any,
+        P: Any = None,
+        q: Any = None,
+        groups: Any = None,
         totals: Any = 1.0,
         *,
         ub: Any = None,
@@ -128,8 +137,9 @@ class Problem:
         name: str = "",
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
+        maximize: bool = False,
     ) -> Problem:
-        """Minimise 1/2 x'Px + q'x + offset over 0 <= x <= ub, where the variables of each group sum to a total.
+        """Minimise, or maximise, 1/2 x'Px + q'x + offset over 0 <= x <= ub, where each group sums to a total.
 
         `groups` has a label for each variable. There is a row for each label, in sorted order. `totals` is one number,
         a mapping or Series from label to total, or a sequence in the order of the rows.
@@ -138,17 +148,20 @@ class Problem:
         array([0.2, 0.8])
         """
         data = {"P": P, "q": q, "groups": groups, "ub": ub}
-        state: dict[str, Any] = {"variable_names": variable_names, "row_names": row_names}
-        _align(state, data)
-        n = inputs.costs(q).size
+        state = pair_by_label(data, variable_names, row_names)
+        q = inputs.costs(data, state["variable_names"])
+        n = q.size
         distinct, numbers = inputs.groups_of(data["groups"], n)
         if distinct.dtype.kind in "OU" or isinstance(totals, Mapping) or labels.present(groups, totals):
-            state["_row_labels"] = known = Labels("groups", labels.texts_of(distinct))
-            state["row_names"] = known.names if row_names is None else row_names
+            # A date in nanoseconds would come out of `tolist` as a number.
+            originals = tuple(distinct if distinct.dtype.kind in "mM" else distinct.tolist())
+            state["_row_labels"] = known = Labels("groups", labels.texts_of(distinct), labels.portable(originals))
+            if row_names is None:
+                state["row_names"] = known.names
             totals = labels.keyed("totals", totals, known)
         totals = inputs.right_hand_side("totals", totals, distinct.size)
         A = sp.csc_array((np.ones(n), numbers, np.arange(n + 1)), shape=(distinct.size, n))
-        return _named(cls(data["P"], data["q"], A, totals, totals, 0.0, data["ub"], offset, name=name), state)
+        return _with(cls(data["P"], q, A, totals, totals, 0.0, data["ub"], offset, name=name, maximize=maximize), state)
 
     @classmethod
     def least_squares(
@@ -161,6 +174,7 @@ class Problem:
         lb: Any = None,
         ub: Any = None,
         *,
+        weights: Any = None,
         P: Any = None,
         q: Any = None,
         offset: float = 0.0,
@@ -173,24 +187,30 @@ class Problem:
         G is sparse, dense, or, on boxes and simplices, a SciPy `LinearOperator` with `rmatvec`. An operator is not
         copied, so it must not change. The attributes P and q hold only the terms given here.
 
+        With `weights`, the first term is 1/2 sum_i weights[i] (Gx - b)[i]^2. The attributes G and b then have each row
+        multiplied by the square root of its weight.
+
         >>> Problem.least_squares([[1, 0], [1, 1], [1, 2]], [1, 2, 2], lb=0)
         Problem(2 variables, 0 rows, 0 entries in P, 0 in A, dense G of 3 rows)
         """
-        data = {"P": P, "q": q, "A": A, "l": l, "u": u, "lb": lb, "ub": ub, "G": G, "b": b}
-        state: dict[str, Any] = {"variable_names": variable_names, "row_names": row_names}
-        _align(state, data)
+        data = {"P": P, "q": q, "A": A, "l": l, "u": u, "lb": lb, "ub": ub, "G": G, "b": b, "weights": weights}
+        state = pair_by_label(data, variable_names, row_names)
         state["_target_labels"] = labels.align(data, **ALONG_G)
-        state["G"] = inputs.design(data.pop("G"))
-        rows, n = state["G"].shape
-        state["b"] = inputs.targets(data.pop("b"), rows)
+        G = inputs.design(data.pop("G"))
+        rows, n = G.shape
+        b = inputs.targets(data.pop("b"), rows)
+        weights = inputs.weights(data.pop("weights"), rows)
+        state.update(G=weighted(G, weights), b=weighted(b, weights), weights=weights)
+        if weights is not None:
+            state.update(_unweighted_G=G, _unweighted_b=b)
         data["q"] = np.zeros(n) if q is None else inputs.vector("q", data["q"], n)
-        return _named(cls(**data, offset=offset, name=name), state)
+        return _with(cls(**data, offset=offset, name=name), state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(vars(unchanged(self)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        for part in (self.P, self.q, self.A, self.l, self.u, self.lb, self.ub, self.G, self.b):
-            if isinstance(part, np.ndarray) or sp.issparse(part):
-                inputs.frozen(part)
+        _show(original_from(state), self)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a Problem is immutable; make a new one, or use Solver.update")
@@ -202,7 +222,62 @@ class Problem:
         m, n = self.A.shape
         name = f"{self.name!r}, " if self.name else ""
         squares = "" if self.G is None else f", {kind_of(self.G)} G of {self.G.shape[0]} rows"
-        return f"Problem({name}{n} variables, {m} rows, {self.P.nnz} entries in P, {self.A.nnz} in A{squares})"
+        sense = ", maximised" if self.maximize else ""
+        return f"Problem({name}{n} variables, {m} rows, {self.P.nnz} entries in P, {self.A.nnz} in A{squares}{sense})"
+
+
+def original_from(state: dict[str, Any]) -> Problem:
+    """A problem that holds these checked parts themselves. It is for the solver: the caller gets `shown` of it."""
+    original = object.__new__(Problem)
+    vars(original).update(state)
+    object.__setattr__(original, "_original", None)
+    for name in ARRAYS:
+        if state.get(name) is not None:
+            vars(original)[name] = views.protected(state[name])
+    return original
+
+
+def shown(original: Problem) -> Problem:
+    """The same problem on views of its arrays, through which they cannot be changed."""
+    problem = object.__new__(Problem)
+    _show(original, problem)
+    return problem
+
+
+def _show(original: Problem, problem: Problem) -> None:
+    vars(problem).update(vars(original))
+    object.__setattr__(problem, "_original", original)
+    for name in ARRAYS:
+        if (part := getattr(original, name)) is not None:
+            vars(problem)[name] = views.view_of(part)
+
+
+def unchanged(problem: Problem) -> Problem:
+    """The problem on its original arrays, which are safe for compiled code. One that was tampered with is refused."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a sparseqp.Problem, not {type(problem).__name__}")
+    original = problem._original
+    if original is None:
+        return problem
+    for name in ARRAYS:
+        part = getattr(original, name)
+        if part is not None and not views.still_shows(getattr(problem, name), part):
+            raise InputError(
+                f"the problem's {name} was changed after the problem was made; make a new Problem, or use Solver.update"
+            )
+    return original
+
+
+def unweighted(problem: Problem) -> tuple[Any, Any]:
+    """G and b as the caller gave them."""
+    if problem.weights is None:
+        return problem.G, problem.b
+    return problem._unweighted_G, problem._unweighted_b
+
+
+def negated(part: Any) -> Any:
+    """Minus a matrix, vector or number, without negative zeros in the last two."""
+    return -part if sp.issparse(part) else 0.0 - part
 
 
 def kind_of(G: Any) -> str:
@@ -216,27 +291,37 @@ def in_order(problem: Problem, name: str, value: Any, *, rows: bool = False) -> 
     return value if known is None else labels.keyed(name, value, known)
 
 
-def _align(state: dict[str, Any], data: dict[str, Any], dimensions: dict[str, dict[str, Any]] = ALONG) -> None:
-    """Put a new problem's labelled data in order. Note the labels in `state`, and as the names if it has none."""
-    if not labels.present(*data.values()):
-        return
-    for kind, along in dimensions.items():
-        given = state[f"{kind}_names"] = inputs.names(f"{kind}_names", state[f"{kind}_names"])
-        found = state[f"_{kind}_labels"] = labels.align(data, **along, names=given)
-        if given is None and found is not None:
-            state[f"{kind}_names"] = found.names
-
-
-def _named(problem: Problem, state: dict[str, Any]) -> Problem:
-    """Give a problem that is still being made its names, its labels and any other parts."""
-    for key, size in zip(("row_names", "variable_names"), problem.A.shape, strict=True):
-        state[key] = inputs.names(key, state[key], size)
-    problem.__setstate__(state)
-    return problem
-
-
 def labels_of(problem: Problem, kind: str) -> Labels | None:
     """The labels of the variables or the rows, for which names stand in."""
-    found, names = getattr(problem, f"_{kind}_labels"), getattr(problem, f"{kind}_names")
-    texts = names if found is None or (names and found.names is None) else found.texts
-    return None if texts is None else Labels(f"the problem's {kind}s", texts)
+    return chosen_labels(kind, getattr(problem, f"_{kind}_labels"), getattr(problem, f"{kind}_names"))
+
+
+def axes_of(problem: Problem) -> Axes:
+    """The labels that results and gradients are given."""
+    return Axes(labels_of(problem, "variable"), labels_of(problem, "row"), problem._target_labels)
+
+
+def _sign(objective_sign: int, maximize: bool) -> int:
+    if objective_sign not in (1, -1):
+        raise InputError(f"objective_sign must be 1 or -1, not {objective_sign!r}")
+    if not isinstance(maximize, int | np.bool_) or maximize not in (False, True):
+        raise InputError(f"maximize must be True or False, not {maximize!r}")
+    if maximize and objective_sign == -1:
+        raise InputError(
+            "pass maximize=True for an objective as you write it, or objective_sign=-1 for a negated one, not both"
+        )
+    return -1 if maximize else int(objective_sign)
+
+
+def _check_names(state: dict[str, Any]) -> None:
+    for key, size in zip(("row_names", "variable_names"), state["A"].shape, strict=True):
+        if state[key] is not None and len(state[key]) != size:
+            raise InputError(f"{key} must have {size} entries, but has {len(state[key])}")
+
+
+def _with(problem: Problem, parts: dict[str, Any]) -> Problem:
+    """Give a problem that is still being made its names, its labels and any other parts."""
+    state = problem.__getstate__() | parts
+    _check_names(state)
+    problem.__setstate__(state)
+    return problem

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparseqp.arrays import Sides, Vector
+from sparseqp.inputs.tables import HasAxes, labelled
 
 
 class Status(StrEnum):
@@ -81,8 +82,18 @@ class Start:
     active_bounds: Any = None
 
 
+class LabelledResult(NamedTuple):
+    """A result's vectors as pandas Series."""
+
+    x: Any
+    y: Any
+    z: Any
+    active_rows: Any
+    active_bounds: Any
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(_ReadOnlyArrays):
+class Result(_ReadOnlyArrays, HasAxes):
     """The outcome of a solve. Px + q + A'y + z = 0, and a multiplier is positive at an upper limit."""
 
     status: Status
@@ -103,6 +114,17 @@ class Result(_ReadOnlyArrays):
     seconds: float
     history: tuple[Iteration, ...]
     message: str = ""  # a short reason, when the result proves nothing
+
+    def by_label(self) -> LabelledResult:
+        """x, y, z and the active set as pandas Series, indexed by the problem's labels or else its names."""
+        variables, rows = self._axes.variables, self._axes.rows
+        return LabelledResult(
+            x=labelled(self.x, variables),
+            y=labelled(self.y, rows),
+            z=labelled(self.z, variables),
+            active_rows=labelled(self.active_rows, rows),
+            active_bounds=labelled(self.active_bounds, variables),
+        )
 
     def __repr__(self) -> str:
         return (

@@ -27,6 +27,12 @@ MethodName: TypeAlias = Literal[
 BackendName: TypeAlias = Literal["auto", "numpy", "cupy"]
 METHODS: tuple[str, ...] = get_args(MethodName)
 BACKENDS: tuple[str, ...] = get_args(BackendName)
+# What other libraries call these, in lower case and without underscores.
+_OTHER_NAMES_OF_START = (
+    *("start", "x0", "y0", "xinit", "xstart", "init", "initvals", "initial", "initialguess", "initialpoint"),
+    *("guess", "warmstart", "warmstarting", "hotstart"),
+)
+_OTHER_NAMES_OF_SENSE = ("maximize", "maximise", "sense", "objectivesign")
 
 
 class Options(TypedDict, total=False):
@@ -41,6 +47,7 @@ class Options(TypedDict, total=False):
     backend: BackendName | str
     verbose: bool
     callback: Callable[[Iteration], object] | None
+    threads: int | None
 
 
 class Keywords(Options, total=False):
@@ -63,6 +70,7 @@ class Settings:
     backend: str = "auto"
     verbose: bool = False
     callback: Callable[[Iteration], object] | None = None
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in (("method", METHODS), ("backend", BACKENDS)):
@@ -80,6 +88,8 @@ class Settings:
             raise InputError(f"max_iter must be None or an integer, zero or more, not {self.max_iter!r}")
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback must be None or a function, not {self.callback!r}")
+        if self.threads is not None and not is_thread_count(self.threads):
+            raise InputError(f"threads must be None or an integer, one or more, not {self.threads!r}")
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Settings:
@@ -88,17 +98,29 @@ class Settings:
 
     def but(self, keywords: Mapping[str, Any]) -> Settings:
         """These settings with some replaced."""
-        known = vars(self)
         for name in keywords:
-            if name not in known:
-                close = difflib.get_close_matches(name, known, n=1)
-                hint = f"did you mean {close[0]}?" if close else f"the settings are {', '.join(known)}"
-                raise InputError(f"there is no setting {name!r}; {hint}")
-        return Settings(**{**known, **keywords}) if keywords else self
+            if name not in vars(DEFAULTS):
+                raise InputError(f"there is no setting {name!r}; {_advice(name)}")
+        return Settings(**{**vars(self), **keywords}) if keywords else self
 
     def changed(self) -> dict[str, Any]:
         """The settings that differ from the defaults."""
         return {name: value for name, value in vars(self).items() if value != getattr(DEFAULTS, name)}
+
+
+def is_thread_count(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _advice(name: str) -> str:
+    """What to write in the place of an unknown keyword."""
+    word = name.lower().replace("_", "")
+    if word in _OTHER_NAMES_OF_START:
+        return "give a starting point or an earlier result as start, in solve(..., start=...); solve_qp takes initvals"
+    if word in _OTHER_NAMES_OF_SENSE:
+        return "to maximise, make the problem with Problem(..., maximize=True)"
+    close = difflib.get_close_matches(name, [*vars(DEFAULTS), "start"], n=1)
+    return f"did you mean {close[0]}?" if close else f"the settings are {', '.join(vars(DEFAULTS))}"
 
 
 DEFAULTS = Settings()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sparseqp import InputError, Problem, SparseQPError, solve
+from sparseqp import InputError, Problem, Solver, SparseQPError, solve
 
 P, Q, A = np.array([[4.0, 1.0], [1.0, 2.0]]), np.array([1.0, -1.0]), np.array([[1.0, 2.0]])
 FORMS = [list, np.float32, np.int8, np.asfortranarray, sp.csr_array, sp.csc_matrix, sp.coo_array, sp.lil_matrix]
@@ -96,9 +96,54 @@ def test_a_masked_label_is_refused():
 
 
 @pytest.mark.parametrize(("build", "rest"), [(Problem, ()), (Problem.equality, (A, 1)), (Problem.simplex, ([0, 0],))])
-def test_every_constructor_asks_for_q(build, rest):
-    with pytest.raises(InputError, match="q is required"):
-        build(P, None, *rest)
+def test_a_missing_q_is_zero(build, rest):
+    assert build(P, None, *rest).q.tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{"P": P}, {"P": [1, 2]}, {"A": A}, {"A": [1, 1]}, {"lb": 0, "ub": [1, None]}, {"variable_names": iter("ab")}],
+)
+def test_without_q_any_argument_gives_the_size(given):
+    assert Problem(**given).q.tolist() == [0, 0]
+
+
+def test_a_problem_of_no_known_size_is_refused():
+    with pytest.raises(InputError, match="nothing shows the number of variables"):
+        Problem(lb=0)
+
+
+def test_an_update_may_remove_q():
+    solver = Solver(Problem(P, Q))
+    solver.update(q=None)
+    assert solver.solve().x.tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("form", [list, tuple, np.array, lambda values: np.array(values)[:, None]])
+def test_none_in_a_list_is_no_limit(form):
+    problem = Problem(P, Q, np.eye(2), form([None, 1]), form([None, None]), form([0, None]), form([None, 5]))
+    assert (problem.l.tolist(), problem.u.tolist()) == ([-np.inf, 1], [np.inf, np.inf])
+    assert (problem.lb.tolist(), problem.ub.tolist()) == ([0, -np.inf], [np.inf, 5])
+
+
+@pytest.mark.parametrize("changes", [{"lb": [None, np.nan]}, {"q": [1, None]}, {"P": [1, None]}])
+def test_none_excuses_nothing_else(changes):
+    with pytest.raises(InputError, match=r"\[1\] is NaN"):
+        Problem(**{"P": P, "q": Q} | changes)
+
+
+def test_a_flat_vector_is_a_diagonal():
+    solver = Solver(Problem([2, 0, 4], [-2, 1, -8], lb=0))
+    assert solver.problem.P.toarray().tolist() == np.diag([2, 0, 4]).tolist()
+    assert solver.solve().x == pytest.approx([1, 0, 2])
+    solver.update(P=np.array([1.0, 1, 1]))
+    assert solver.solve().x == pytest.approx([2, 0, 8])
+
+
+@pytest.mark.parametrize("ambiguous", [2.0, [2.0], [[1.0, 2.0]], [[1.0], [2.0]], [1.0, 0, 0, 1]])
+def test_no_other_shape_is_a_diagonal(ambiguous):
+    with pytest.raises(InputError, match=r"P must have shape \(2, 2\)"):
+        Problem(ambiguous, Q)
 
 
 def test_equality():

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol, TypeVar
 
+from sparseqp.batch.resources import cores, environments
 from sparseqp.batch.source import Source
 from sparseqp.batch.worker import Worker
 from sparseqp.result import Result
+from sparseqp.settings import Settings
 
-__all__ = ["LocalPool", "Pool", "outcomes"]
+__all__ = ["LocalPool", "Pool", "local_pool", "outcomes"]
 
 QUEUED_PER_WORKER = 2  # one being solved and one waiting, so that a worker never idles while its result is stored
 POLL_SECONDS = 1.0  # between looks at a pool while no problem finishes: soon enough for a person who is watching
@@ -59,6 +61,13 @@ class LocalPool:
             return worker.solve(source, settings)
         finally:
             self._idle.put(worker)
+
+
+def local_pool(workers: int | None, gpus: Sequence[int] | None, settings: Settings) -> LocalPool:
+    """Workers on this machine. If their number is left open, each gets as many cores as it will run threads."""
+    if workers is None and gpus is None and settings.backend != "cupy" and settings.threads is not None:
+        workers = max(1, cores() // settings.threads)
+    return LocalPool(environments(workers, gpus, settings.backend))
 
 
 def outcomes(

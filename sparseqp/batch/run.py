@@ -13,6 +13,7 @@ from typing import Any
 
 from sparseqp.batch.pool import Pool, outcomes
 from sparseqp.batch.progress import Progress
+from sparseqp.batch.source import Relaxation
 from sparseqp.batch.store import ERROR, PENDING, Fingerprint, Row, Store
 from sparseqp.batch.summary import write_summary
 from sparseqp.result import Result
@@ -60,7 +61,7 @@ def _solve(paths: list[Path], store: Store, pool: Pool, settings: dict[str, Any]
     def submit(path: Path) -> Future[Result]:
         store.forget(path)
         fingerprints[path] = Fingerprint.of(path)
-        return pool.submit(path, settings)
+        return pool.submit(Relaxation(path) if store.relax else path, settings)
 
     bar = sys.stderr.isatty() and not settings.get("verbose")
     with (

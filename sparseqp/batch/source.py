@@ -13,7 +13,7 @@ from sparseqp.io import read
 from sparseqp.io.text import printable
 from sparseqp.problem import Problem
 
-__all__ = ["Parcel", "Source", "load", "packed"]
+__all__ = ["Parcel", "Relaxation", "Source", "load", "packed"]
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Parcel:
     def of(cls, path: Path) -> Parcel:
         return cls(str(path), path.name, path.read_bytes())
 
-    def read(self) -> Problem:
+    def read(self, relax: bool = False) -> Problem:
         with TemporaryDirectory() as folder:
             copy = Path(folder, self.name)  # the name tells the format
             try:
@@ -36,16 +36,28 @@ class Parcel:
             except OSError as error:
                 raise OSError(error.errno, f"cannot write the copy {copy}: {error.strerror}") from None
             try:
-                return read(copy)
+                return read(copy, relax=relax)
             except InputError as error:
                 raise InputError(str(error).replace(printable(str(copy)), printable(self.path))) from None
 
 
-Source: TypeAlias = Problem | Parcel | str | os.PathLike[str]
+@dataclass(frozen=True)
+class Relaxation:
+    """A problem file whose integer variables are to be taken as continuous."""
+
+    file: Path | Parcel
+
+    def read(self) -> Problem:
+        return self.file.read(relax=True) if isinstance(self.file, Parcel) else read(self.file, relax=True)
+
+
+Source: TypeAlias = Problem | Parcel | Relaxation | str | os.PathLike[str]
 
 
 def packed(source: Source) -> Source:
     """The source in a form that means the same on any machine: a path may name another file there, or none."""
+    if isinstance(source, Relaxation) and isinstance(source.file, Path):
+        return Relaxation(Parcel.of(source.file))
     return Parcel.of(Path(source)) if isinstance(source, str | os.PathLike) else source
 
 
@@ -53,7 +65,7 @@ def load(source: Source) -> Problem:
     """The problem itself, read from its file if need be."""
     if isinstance(source, Problem):
         return source
-    if isinstance(source, Parcel):
+    if isinstance(source, Parcel | Relaxation):
         return source.read()
     if isinstance(source, str | os.PathLike):
         return read(source)

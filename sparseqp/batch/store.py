@@ -74,10 +74,11 @@ def _stamp(path: Path) -> list[int]:
 class Store:
     """The results in one folder, seen by a run of a certain version with certain settings."""
 
-    def __init__(self, folder: Path, settings: dict[str, Any], version: str) -> None:
+    def __init__(self, folder: Path, settings: dict[str, Any], version: str, relax: bool = False) -> None:
+        self.relax = relax  # whether the results are those of the inputs' relaxations
         self.folder, self._records = folder, folder / ".records"
-        self._recipe = {"version": version, **_decisive(Settings.from_keywords(settings))}
-        self._defaults = _decisive(Settings())  # for a setting that is newer than a record
+        self._recipe = {"version": version, "relax": relax, **_decisive(Settings.from_keywords(settings))}
+        self._defaults = {"relax": False, **_decisive(Settings())}  # for a setting that is newer than a record
         self._records.mkdir(parents=True, exist_ok=True)
         self._origin = os.path.realpath(folder)
         self._keys: dict[Path, str] = {}
@@ -152,8 +153,8 @@ class Store:
 
 
 def _decisive(settings: Settings) -> dict[str, Any]:
-    """The settings on which a result depends."""
-    names = (field.name for field in fields(settings) if field.name not in ("verbose", "callback"))
+    """The settings on which a result depends, beyond its last bits."""
+    names = (field.name for field in fields(settings) if field.name not in ("verbose", "callback", "threads"))
     return {name: getattr(settings, name) for name in names}
 
 

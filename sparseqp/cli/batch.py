@@ -15,13 +15,12 @@ from pathlib import Path
 from sparseqp import __version__
 from sparseqp.batch.cluster import ClusterPool
 from sparseqp.batch.discover import problem_files
-from sparseqp.batch.pool import LocalPool, Pool
-from sparseqp.batch.resources import environments
+from sparseqp.batch.pool import Pool, local_pool
 from sparseqp.batch.run import Tally, solve_files
 from sparseqp.batch.store import Store
 from sparseqp.batch.summary import SUMMARY_NAME
 from sparseqp.cli import exits
-from sparseqp.cli.options import add_settings, settings_from
+from sparseqp.cli.options import add_relax, add_settings, settings_from
 from sparseqp.errors import InputError
 from sparseqp.io.text import printable
 from sparseqp.settings import Settings
@@ -33,10 +32,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="FILE_OR_FOLDER", help="problem files, or folders to search for them")
     add("--out", required=True, type=Path, metavar="DIR", help=f"the folder for the results and {SUMMARY_NAME}")
-    add("--workers", type=int, metavar="N", help="worker processes (default: one per GPU given, or else per core)")
+    add(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="worker processes (default: one per GPU given, or else per --threads cores)",
+    )
     add("--gpus", type=_gpus, metavar="0,1", help="GPUs to use, counted from 0 among those CUDA_VISIBLE_DEVICES allows")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     add("--shard", type=_shard, default="1/1", metavar="I/N", help="solve only every Nth input, from the Ith")
+    add_relax(parser)
     add_settings(parser)
     parser.epilog = "exit codes: 0 every problem has a proven answer, 1 some do not, 2 the run could not start"
 
@@ -45,8 +50,9 @@ def run(args: argparse.Namespace) -> int:
     """0 if every problem got a proven answer, and 1 if any did not."""
     settings, paths = settings_from(args), problem_files(args.inputs)
     try:
-        with _stopping_on_sigterm(), closing(_pool(args, Settings(**settings).backend)) as pool:
-            tally = solve_files(paths, Store(args.out, settings, __version__), pool, settings, args.shard)
+        with _stopping_on_sigterm(), closing(_pool(args, Settings(**settings))) as pool:
+            store = Store(args.out, settings, __version__, args.relax)
+            tally = solve_files(paths, store, pool, settings, args.shard)
     except KeyboardInterrupt:
         print("sparseqp: interrupted; run the same command again to resume", file=sys.stderr)
         return exits.INTERRUPTED
@@ -55,13 +61,13 @@ def run(args: argparse.Namespace) -> int:
     return exits.UNFINISHED if tally.failed else exits.SUCCESS
 
 
-def _pool(args: argparse.Namespace, backend: str) -> Pool:
+def _pool(args: argparse.Namespace, settings: Settings) -> Pool:
     if args.scheduler is not None:
         if args.workers is not None or args.gpus is not None:
             raise InputError("--workers and --gpus do not go with --scheduler; the cluster has its own workers")
         return ClusterPool(args.scheduler)
-    pool = LocalPool(environments(args.workers, args.gpus, backend))
-    if args.gpus and backend == "auto" and find_spec("cupy") is None:
+    pool = local_pool(args.workers, args.gpus, settings)
+    if args.gpus and settings.backend == "auto" and find_spec("cupy") is None:
         advice = 'pip install ".[cuda12]" or ".[cuda13]" in the checkout of sparseqp'
         print(f"sparseqp: warning: no GPU will be used without CuPy; {advice}", file=sys.stderr)
     return pool

@@ -17,7 +17,7 @@ SIMPLICES = 5_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_reporting(parser)
     add_settings(parser)
-    parser.set_defaults(file=None, irreducible=False)
+    parser.set_defaults(file=None, irreducible=False, relax=False)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sparseqp.arrays import Vector
 from sparseqp.cli import exits, outputs, report
+from sparseqp.cli.options import add_relax
 from sparseqp.io import read
 from sparseqp.problem import Problem
 from sparseqp.solver.describe import described
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", type=Path, metavar="FILE", help="QPS, MPS, LP, QPLIB or .mat (compressed or not), or .npz"
     )
+    add_relax(parser)
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument("--plot", type=Path, metavar="PATH", help="draw the sparsity pattern (.png, .svg, .pdf)")
 
@@ -28,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.plot:
         outputs.check_plot(args.plot)
-    problem = read(args.file)
+    problem = read(args.file, relax=args.relax)
     facts = _facts(problem)
     print(report.as_json(facts) if args.json else _table(facts))
     if args.plot:

@@ -8,7 +8,12 @@ from typing import Any
 
 from sparseqp.settings import BACKENDS, METHODS, Settings
 
-__all__ = ["add_settings", "settings_from"]
+__all__ = ["add_relax", "add_settings", "settings_from"]
+
+
+def add_relax(parser: argparse.ArgumentParser) -> None:
+    """Add the flag of every command that reads problem files."""
+    parser.add_argument("--relax", action="store_true", help="take integer variables as continuous ones")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +27,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=float, metavar="SECONDS", help="stop after this long")
     add("--check-convexity", action=argparse.BooleanOptionalAction, help="test that P is convex (default: yes)")
     add("--backend", choices=BACKENDS, help=f"where dense kernels run (default: {Settings.backend})")
+    add("--threads", type=int, metavar="N", help="the most threads for a solve (default: by the cores available)")
     add("-v", "--verbose", action="store_true", default=None, help="print a line for each iteration")
 
 

@@ -11,9 +11,11 @@ from sparseqp.problem import Problem
 from sparseqp.result import Result, Status
 from sparseqp.solver import Conflict
 
-__all__ = ["as_json", "heading", "outcome", "sense", "sizes", "summary", "table"]
+__all__ = ["SMALL_MODEL", "as_json", "heading", "outcome", "point", "sense", "sizes", "summary", "table"]
 
 LABEL_WIDTH = 17  # the longest label and two spaces, so that tables printed one after another line up
+SMALL_MODEL = 20  # variables whose values are printed; with the outcome, they fill about a screen
+_AT_BOUND = {-1: "at lower bound", 0: "", 1: "at upper bound"}
 
 
 def table(rows: dict[str, str]) -> str:
@@ -28,10 +30,10 @@ def sense(problem: Problem) -> str:
     return "maximise" if problem.objective_sign < 0 else "minimise"
 
 
-def heading(problem: Problem) -> str:
+def heading(problem: Problem, relaxed: bool = False) -> str:
     m, n = problem.A.shape
     name = f"{problem.name}: " if problem.name else ""
-    return table({"problem": name + sizes(n, m)})
+    return table({"problem": name + sizes(n, m) + (" (continuous relaxation)" if relaxed else "")})
 
 
 def outcome(problem: Problem, result: Result) -> str:
@@ -48,6 +50,19 @@ def outcome(problem: Problem, result: Result) -> str:
             "time": f"{result.seconds:.3f} s",
         }
     )
+
+
+def point(problem: Problem, result: Result) -> str:
+    """Each variable with its value, and the bound that holds it."""
+    names = [printable(name) for name in problem.variable_names or (f"x{j}" for j in range(result.x.size))]
+    values = [f"{value:.10g}" for value in result.x]
+    name_width = max(LABEL_WIDTH - 2, *map(len, names))
+    value_width = max(map(len, values))
+    lines = [f"{'variable':<{name_width}}  {'value' if result.status == Status.optimal else 'best value so far'}"]
+    for j, (name, value) in enumerate(zip(names, values, strict=True)):
+        note = "fixed" if problem.lb[j] == problem.ub[j] else _AT_BOUND[int(result.active_bounds[j])]
+        lines.append(f"{name:<{name_width}}  {value:<{value_width}}  {note}".rstrip())
+    return "\n".join(lines)
 
 
 def summary(problem: Problem, result: Result, conflict: Conflict | None) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from pathlib import Path
 
 from sparseqp.cli import exits, live, outputs, pipes, report
-from sparseqp.cli.options import add_settings, settings_from
+from sparseqp.cli.options import add_relax, add_settings, settings_from
 from sparseqp.io import read
 from sparseqp.io.text import printable
 from sparseqp.problem import Problem
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", type=Path, metavar="FILE", help="QPS, MPS, LP, QPLIB or .mat (compressed or not), or .npz"
     )
+    add_relax(parser)
     add_reporting(parser)
     parser.add_argument(
         "--irreducible", action="store_true", help="if infeasible, reduce the conflict to a minimal one"
@@ -38,7 +39,7 @@ def add_reporting(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    return solve_and_report(lambda: read(args.file), args)
+    return solve_and_report(lambda: read(args.file, relax=args.relax), args)
 
 
 def solve_and_report(load: Callable[[], Problem], args: argparse.Namespace) -> int:
@@ -50,7 +51,7 @@ def solve_and_report(load: Callable[[], Problem], args: argparse.Namespace) -> i
     with pipes.outliving_readers() if args.out or args.plot else nullcontext():
         problem = load()
         if not args.json:
-            print(report.heading(problem), flush=True)
+            print(report.heading(problem, args.relax), flush=True)
         solver, conflict = Solver(problem, **settings), None
         try:
             result = _solve(solver, args)
@@ -80,15 +81,19 @@ def _explanation(problem: Problem, result: Result, args: argparse.Namespace) -> 
         return None
     left = None if args.time_limit is None else max(0.0, args.time_limit - result.seconds)
     with _progress(args):
-        return explain(problem, result, irreducible=args.irreducible, time_limit=left)
+        return explain(problem, result, irreducible=args.irreducible, time_limit=left, threads=args.threads)
 
 
 def _deliver(problem: Problem, result: Result, conflict: Conflict | None, args: argparse.Namespace) -> None:
     summary = report.summary(problem, result, conflict)
+    if args.relax:
+        summary["relaxed"] = True
     if args.json:
         print(report.as_json(summary))
     elif conflict is not None:
         print("", *map(printable, str(conflict).split("\n")), sep="\n")
+    elif result.certificate is None and result.x.size <= report.SMALL_MODEL:
+        print("", report.point(problem, result), sep="\n")
     if args.out:
         outputs.write_solution(args.out, problem, result, summary)
     if args.plot:

@@ -1,12 +1,11 @@
 """Turn whatever a caller passes into clean, private, read-only arrays, or say what is wrong with it."""
 
 from sparseqp.inputs.matrices import hessian, matrix
-from sparseqp.inputs.squares import design, targets
+from sparseqp.inputs.sizes import costs
+from sparseqp.inputs.squares import design, targets, weights
 from sparseqp.inputs.vectors import (
     INFINITE,
     CrossedLimits,
-    costs,
-    frozen,
     groups_of,
     limits,
     names,
@@ -21,7 +20,6 @@ __all__ = [
     "CrossedLimits",
     "costs",
     "design",
-    "frozen",
     "groups_of",
     "hessian",
     "limits",
@@ -32,4 +30,5 @@ __all__ = [
     "right_hand_side",
     "targets",
     "vector",
+    "weights",
 ]

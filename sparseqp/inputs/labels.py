@@ -8,8 +8,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from sparseqp.errors import InputError
+
+_PORTABLE = ("builtins", "datetime", "decimal", "uuid", "numpy", "pandas")  # the packages whose types stay labels
 
 
 class Labels(NamedTuple):
@@ -17,6 +20,8 @@ class Labels(NamedTuple):
 
     source: str
     texts: tuple[str, ...] | range
+    originals: tuple[Any, ...] | None = None  # the labels as the caller has them, such as numbers or dates
+    level_names: tuple[Any, ...] = ()  # the name of the pandas index, or of each of its levels
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -29,6 +34,11 @@ def present(*values: Any) -> bool:
         return False
     kinds = pandas.Series, pandas.DataFrame
     return any(isinstance(value, kinds) for value in values)
+
+
+def is_mapping(value: Any) -> bool:
+    """Whether this is a mapping from labels. SciPy's DOK format is a dict too, but of positions."""
+    return isinstance(value, Mapping) and not sp.issparse(value)
 
 
 def texts_of(labels: Iterable[Any]) -> tuple[str, ...]:
@@ -54,7 +64,7 @@ def align(
     The order is the `known` one, or that of the caller's `names` if they are these labels, or else the first found.
     """
     axes = [(key, 1) for key in leading if _rank(data.get(key)) == 2]
-    axes += [(key, axis) for key in square for axis in (0, 1) if _rank(data.get(key)) == 2]
+    axes += [(key, axis) for key in square for axis in range(_rank(data.get(key)))]  # a Series is a diagonal
     axes += [(key, 0) for key in rows if _rank(data.get(key)) == 2]
     axes += [(key, _long_axis(data[key])) for key in vectors if _rank(data.get(key))]
     axes += [(key, data[key].ndim - 1) for key in columns if _rank(data.get(key))]
@@ -63,7 +73,7 @@ def align(
         return known
     leader = _leader(found if known is None else [known, *found])
     if names is not None and known is None and leader.names and sorted(names) == sorted(leader.names):
-        leader = Labels(leader.source, names)
+        leader = _in_order_of(leader, names)
     for (key, axis), labels in zip(axes, found, strict=True):
         if (order := _order(labels, leader)) is not None:
             data[key] = data[key].take(order, axis=axis)
@@ -80,6 +90,26 @@ def keyed(name: str, value: Any, known: Labels) -> Any:
     return data[name]
 
 
+def portable(originals: tuple[Any, ...]) -> tuple[Any, ...] | None:
+    """The labels, or None if they are of the caller's own classes, which a worker process could not unpickle."""
+    kinds = set(map(type, originals))
+    if tuple in kinds:  # a MultiIndex
+        kinds |= {type(part) for label in originals if type(label) is tuple for part in label}
+    return originals if all(kind.__module__.partition(".")[0] in _PORTABLE for kind in kinds) else None
+
+
+def along_vector(name: str, value: Any) -> Labels:
+    """The labels of a Series, or of a DataFrame with one row or one column."""
+    return _labels(name, value, _long_axis(value))
+
+
+def _in_order_of(labels: Labels, texts: tuple[str, ...]) -> Labels:
+    if labels.originals is None:
+        return labels._replace(texts=texts)
+    original = dict(zip(labels.texts, labels.originals, strict=True))
+    return labels._replace(texts=texts, originals=tuple(original[text] for text in texts))
+
+
 def _rank(value: Any) -> int:
     return int(value.ndim) if present(value) else 0
 
@@ -92,8 +122,9 @@ def _labels(key: str, value: Any, axis: int) -> Labels:
     index = value.axes[axis]
     source = key if value.ndim == 1 else f"{key}.{('index', 'columns')[axis]}"
     if index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index))):
-        return Labels(source, range(len(index)))
-    return Labels(source, texts_of(index.tolist()))
+        return Labels(source, range(len(index)), level_names=tuple(index.names))
+    originals = tuple(index.tolist())
+    return Labels(source, texts_of(originals), portable(originals), tuple(index.names))
 
 
 def _are_positions(labels: Labels) -> bool:

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from sparseqp.arrays import Sparse, Vector, assembled
 from sparseqp.errors import InputError
-from sparseqp.inputs.vectors import on_host, real, shown
+from sparseqp.inputs.indices import check_indices
+from sparseqp.inputs.vectors import on_host, real, shown, vector
 from sparseqp.kernels import checks
 
 
@@ -25,7 +26,7 @@ def _first_entry(matrix: Sparse, bad: Any) -> tuple[str, Any]:
 
 
 def _from_sparse(name: str, value: Sparse) -> Sparse:
-    if value.format in ("csr", "csc") and _is_canonical(name, value) and value.dtype.kind in "biuf":
+    if check_indices(name, value) and value.dtype.kind in "biuf":
         (m, n), count = value.shape, int(value.indptr[-1])
         index, copied = _index_type(count, m, n), np.array if value.format == "csc" else np.ascontiguousarray
         data = copied(value.data[:count], np.float64)
@@ -48,17 +49,6 @@ def _from_sparse(name: str, value: Sparse) -> Sparse:
     result = sp.csc_array(parts, shape=source.shape)
     result.sum_duplicates()
     return result
-
-
-def _is_canonical(name: str, value: Sparse) -> bool:
-    """Whether the indices ascend. Compiled code trusts their range, so a hand-assembled matrix could crash it."""
-    outer, inner = value.shape if value.format == "csr" else value.shape[::-1]
-    index: Any = np.int32 if value.indptr.dtype == value.indices.dtype == np.int32 else np.int64
-    indptr, indices = np.ascontiguousarray(value.indptr, index), np.ascontiguousarray(value.indices, index)
-    valid, ascending = checks.inspect_pattern(indptr, indices, inner)
-    if not valid or indptr.size != outer + 1 or indptr[-1] > value.data.size:
-        raise InputError(f"{name} has indices outside its shape {value.shape}")
-    return ascending
 
 
 def _from_dense(dense: Vector) -> Sparse:
@@ -88,8 +78,24 @@ def matrix(name: str, value: Any, columns: int, rows: int | None = None) -> Spar
     return result
 
 
+def _diagonal(entries: Vector, n: int) -> Sparse:
+    if entries.size != n:
+        raise InputError(
+            f"P must have shape {(n, n)}, or be a diagonal of {n} entries, as there are {n} variables, "
+            f"but has shape {entries.shape}"
+        )
+    entries = vector("P", entries)
+    stored = np.flatnonzero(entries)
+    return assembled("csc", np.searchsorted(stored, np.arange(n + 1)), stored, entries[stored], (n, n))
+
+
 def hessian(value: Any, n: int) -> Sparse:
-    """The symmetric part of P."""
+    """The symmetric part of P. A flat vector is its diagonal."""
+    value = on_host(value)
+    if value is not None and not (sp.issparse(value) and value.ndim == 2):
+        value = real("P", value, copy=False)
+        if value.ndim == 1:
+            return _diagonal(value, n)
     P = matrix("P", value, n, n)
     if checks.symmetrise(P.indptr, P.indices, P.data):
         return P

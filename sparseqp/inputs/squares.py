@@ -1,4 +1,4 @@
-"""The caller's G and b, of a term |Gx - b|^2 / 2. A dense G stays dense, and an operator stays the caller's own."""
+"""The caller's G, b and weights, of a term |Gx - b|^2 / 2. A dense G stays dense, and an operator is not copied."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import aslinearoperator
 
-from sparseqp.arrays import Vector, dot, norm
+from sparseqp.arrays import Vector, assembled, dot, norm
 from sparseqp.errors import InputError
 from sparseqp.inputs.matrices import matrix
+from sparseqp.inputs.operators import CheckedOperator
 from sparseqp.inputs.vectors import on_host, real, shown, vector
 from sparseqp.kernels import checks
 
@@ -41,6 +42,34 @@ def targets(value: Any, size: int) -> Vector:
     return vector("b", np.full(size, b) if b.ndim == 0 else b, size)
 
 
+def weights(value: Any, size: int) -> Vector | None:
+    """The weight of each squared residual, from a number for each or one for all. It is None if absent."""
+    if value is None:
+        return None
+    given = real("weights", value)
+    given = vector("weights", np.full(size, given) if given.ndim == 0 else given, size)
+    if (negative := given < 0).any():
+        raise InputError(f"weights[{negative.argmax()}] is {shown(given[negative.argmax()])}; it must be zero or more")
+    return given
+
+
+def weighted(part: Any, weights: Vector | None) -> Any:
+    """G or b with each row times the square root of its weight, since w r^2 = (sqrt(w) r)^2."""
+    if weights is None:
+        return part
+    roots = np.sqrt(weights)
+    if isinstance(part, CheckedOperator):
+        return CheckedOperator(part, roots)
+    with np.errstate(over="ignore"):
+        if sp.issparse(part):
+            scaled = assembled("csc", part.indptr, part.indices, part.data * roots[part.indices], part.shape)
+        else:
+            scaled = part * (roots if part.ndim == 1 else roots[:, None])
+    if not checks.all_finite(scaled.data if sp.issparse(scaled) else scaled.ravel()):
+        raise InputError("the weights are so large that G or b overflows; divide them by a common factor")
+    return scaled
+
+
 def _dense(G: Vector) -> Vector:
     if not checks.all_finite(G.ravel()):
         i, j = np.unravel_index(np.isfinite(G).argmin(), G.shape)
@@ -67,4 +96,4 @@ def _operator(value: Any) -> Any:
             "G.rmatvec is not the transpose of G.matvec: for random x and r, "
             f"r'(Gx) is {dot(u, Gv):.6g} but (G'r)'x is {dot(Gtu, v):.6g}"
         )
-    return G
+    return CheckedOperator(G)

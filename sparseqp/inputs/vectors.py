@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from sparseqp.arrays import Indices, Vector
 from sparseqp.errors import InputError
+from sparseqp.inputs.indices import check_indices
 from sparseqp.kernels import checks
 
 INFINITE = 1e20  # the stand-in for infinity in MPS files and most solvers' interfaces
@@ -45,6 +46,8 @@ def real(name: str, value: Any, copy: bool = True) -> Vector:
         return np.array(value)
     value = on_host(value)
     _refuse_masked(name, value)
+    if sp.issparse(value):
+        check_indices(name, value)
     try:
         array = np.asarray(value.toarray() if sp.issparse(value) else value)
         if array.dtype.kind in "biufO":
@@ -71,13 +74,6 @@ def shown(number: float) -> str:
     return "NaN" if np.isnan(number) else repr(float(number))
 
 
-def frozen(array: Any) -> Any:
-    """The same dense or sparse array, made read-only."""
-    for part in (array,) if isinstance(array, np.ndarray) else (array.data, array.indices, array.indptr):
-        part.setflags(write=False)
-    return array
-
-
 def vector(name: str, value: Any, size: int | None = None) -> Vector:
     """A finite vector."""
     array = _flat(name, real(name, value), size)
@@ -90,16 +86,6 @@ def vector(name: str, value: Any, size: int | None = None) -> Vector:
 def number(name: str, value: Any) -> float:
     """A finite number."""
     return value if type(value) is float and math.isfinite(value) else float(vector(name, value, 1)[0])
-
-
-def costs(value: Any) -> Vector:
-    """q, which also gives the number of variables."""
-    if value is None:
-        raise InputError("q is required; pass zeros if the objective has no linear term")
-    q = vector("q", value)
-    if q.size == 0:
-        raise InputError("q is empty; a problem needs at least one variable")
-    return q
 
 
 def right_hand_side(name: str, value: Any, size: int) -> Vector:
@@ -121,18 +107,25 @@ def _limit(name: str, value: Any, size: int, absent: float) -> Vector:
     if value is None:
         return np.full(size, absent)
     array = real(name, value)
+    if array.ndim and not _is_numeric(value) and np.isnan(array).any():  # NumPy turns None into NaN
+        array[np.equal(np.array(value, dtype=object), np.array(None))] = absent
     return np.full(size, array) if array.ndim == 0 else _flat(name, array, size)
 
 
+def _is_numeric(value: Any) -> bool:
+    """Whether this is an array of numbers, which cannot hold None."""
+    return getattr(getattr(value, "dtype", None), "kind", "O") != "O"
+
+
 def limits(low_name: str, low: Any, high_name: str, high: Any, size: int) -> tuple[Vector, Vector]:
-    """Lower and upper limits, in order, with the absent ones infinite. Two that cross by rounding meet halfway."""
+    """Lower and upper limits, in order, and infinite where they are None. Two that cross by rounding meet halfway."""
     lower, upper = _limit(low_name, low, size, -np.inf), _limit(high_name, high, size, np.inf)
     if checks.clean_limits(lower, upper, INFINITE):
         return lower, upper
     for name, array, absent in ((low_name, lower, -np.inf), (high_name, upper, np.inf)):
         if (bad := np.isnan(array) | (array == -absent)).any():
             i = bad.argmax()
-            raise InputError(f"{name}[{i}] is {shown(array[i])}; use a number, or {absent} for no limit")
+            raise InputError(f"{name}[{i}] is {shown(array[i])}; use a number, or {absent} or None for no limit")
     crossed = np.flatnonzero(lower > upper)
     above, below = lower[crossed], upper[crossed]
     if (apart := above - below > CROSSING * np.abs(above)).any():
@@ -156,6 +149,8 @@ def names(name: str, value: Iterable[str] | None, size: int | None = None) -> tu
 
 def groups_of(groups: Any, n: int) -> tuple[np.ndarray, Indices]:
     """The groups' labels in sorted order, and the place of each variable's label among them."""
+    if groups is None:
+        raise InputError("groups is required; it gives each variable's simplex")
     _refuse_masked("groups", groups)
     try:
         labels = _flat("groups", np.asarray(on_host(groups)), n)

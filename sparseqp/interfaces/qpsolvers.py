@@ -15,10 +15,11 @@ import scipy.sparse as sp
 
 from sparseqp.arrays import Sparse, Vector
 from sparseqp.errors import InputError
-from sparseqp.inputs import CrossedLimits, costs, labels, limits, matrix, right_hand_side
+from sparseqp.inputs import CrossedLimits, costs, labels, limits, matrix, partial, right_hand_side, sizes
+from sparseqp.inputs.pairing import has_labels
 from sparseqp.problem import Problem
 from sparseqp.result import Status
-from sparseqp.settings import BACKENDS, Settings
+from sparseqp.settings import BACKENDS, Settings, is_thread_count
 from sparseqp.solver import solve
 
 if TYPE_CHECKING:
@@ -97,18 +98,26 @@ def register() -> None:
 def _stacked(*parts: Any, initvals: Any) -> tuple[Problem, int, Any]:
     """The problem with the rows of A above those of G, the number of the former, and the start in its order."""
     data = dict(zip(("P", "q", "G", "h", "A", "b", "lb", "ub", "initvals"), (*parts, initvals), strict=True))
-    if labels.present(*data.values()):
-        labels.align(data, ["q", "lb", "ub", "initvals"], square=["P"], columns=["A", "G"])
+    if has_labels(data):
+        n = sizes.variable_count({name: data[name] for name in ("P", "q", "lb", "ub")} | {"A": _any_rows(data)})
+        bounds = partial.set_aside(data, ["lb", "ub"], n)
+        variables = labels.align(data, ["q", "lb", "ub", "initvals"], square=["P"], columns=["A", "G"])
+        data |= partial.completed(bounds, variables, n)
         labels.align(data, ["h"], rows=["G"])
         labels.align(data, ["b"], rows=["A"])
         data |= {name: value.to_numpy() for name, value in data.items() if labels.present(value)}
     P, q, G, h, A, b, lb, ub, start = data.values()
-    q = costs(q)
+    q = costs({"P": P, "q": q, "A": _any_rows(data), "lb": lb, "ub": ub})
     A, G = _rows("A", A, "b", b, q.size), _rows("G", G, "h", h, q.size)
     b = right_hand_side("b", [] if b is None else b, A.shape[0])
     below, h = limits("", None, "h", h, G.shape[0])
     rows = sp.vstack([A, G], format="csc") if b.size and h.size else A if b.size else G
     return Problem(P, q, rows, np.concatenate([b, below]), np.concatenate([b, h]), lb, ub), b.size, start
+
+
+def _any_rows(data: dict[str, Any]) -> Any:
+    """A, or else G: either shows the number of variables."""
+    return data["G"] if data["A"] is None else data["A"]
 
 
 def _rows(name: str, rows: Any, side_name: str, side: Any, n: int) -> Sparse:
@@ -124,6 +133,8 @@ def _own_settings(solver: str | None, options: dict[str, Any]) -> dict[str, Any]
     foreign = options.keys() - {field.name for field in fields(Settings)}
     if options.get("backend", "auto") not in BACKENDS:  # PIQP and ProxQP use the word for "dense" or "sparse"
         foreign.add("backend")
+    if options.get("threads") is not None and not is_thread_count(options["threads"]):  # to others, 0 is the default
+        foreign.add("threads")
     if foreign:
         warnings.warn(f"sparseqp ignores these options of {solver}: {', '.join(sorted(foreign))}", stacklevel=3)
     return {name: value for name, value in options.items() if name not in foreign}

@@ -12,7 +12,7 @@ from sparseqp.errors import InputError
 from sparseqp.io import formats, lifted, lp, mat, npz, qplib, qps, results, source, unpack
 from sparseqp.io.errors import DialectWarning, LineError
 from sparseqp.io.text import printable
-from sparseqp.problem import Problem, kind_of
+from sparseqp.problem import Problem, kind_of, unchanged
 from sparseqp.result import Result
 
 __all__ = ["read", "read_result", "write", "write_result"]
@@ -20,14 +20,15 @@ __all__ = ["read", "read_result", "write", "write_result"]
 _TEXT_READERS = {"qps": qps.load, "lp": lp.load, "qplib": qplib.load}
 
 
-def read(path: str | os.PathLike[str]) -> Problem:
+def read(path: str | os.PathLike[str], *, relax: bool = False) -> Problem:
     """Read a problem from QPS, MPS, LP, QPLIB or .mat, plain or compressed with gzip, bzip2 or xz, or from .npz.
 
     A fault in the file raises `InputError`. What other solvers might read differently gets a `DialectWarning`.
+    Integer, binary and semi-continuous variables are refused, unless `relax` asks for the continuous relaxation.
     """
     with _naming(path) as file:
         try:
-            problem, doubts = _load(file)
+            problem, doubts = _load(file, relax)
         except InputError as fault:
             formats.refuse_by_ending(file, fault)
             raise
@@ -36,18 +37,18 @@ def read(path: str | os.PathLike[str]) -> Problem:
     return problem
 
 
-def _load(path: Path) -> tuple[Problem, list[str]]:
+def _load(path: Path, relax: bool) -> tuple[Problem, list[str]]:
     """The problem in a file, and a warning for each reading that other solvers might not share."""
     if path.suffix.lower() == ".npz":
-        return npz.load(path)
+        return npz.load(path, relax)
     data = unpack.contents(path)
     if formats.ending(path) == ".mat":
-        return mat.load(data, Path(formats.unpacked_name(path.name)).stem)
+        return mat.load(data, Path(formats.unpacked_name(path.name)).stem, relax)
     formats.refuse_binary(data)
     data, garbled = source.as_utf8(data)
     if not data or data.isspace():
         raise LineError(1, "the file is empty")
-    problem, doubts = _TEXT_READERS[formats.text_format(path, data)](data)
+    problem, doubts = _TEXT_READERS[formats.text_format(path, data)](data, relax)
     if garbled:
         doubts.add("the text is not UTF-8 and is read as Windows-1252; if names look wrong, save as UTF-8", garbled)
     return problem, doubts.warnings()
@@ -58,8 +59,7 @@ def write(problem: Problem, path: str | os.PathLike[str]) -> None:
 
     Only .npz holds a least-squares term. The others get an equivalent problem with more variables, and a warning.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a sparseqp.Problem, not {type(problem).__name__}")
+    problem = unchanged(problem)
     with _naming(path) as file:
         if problem.G is not None and kind_of(problem.G) == "operator":
             raise InputError("G is an operator, which cannot be saved; make the problem with G as a matrix")
@@ -82,7 +82,7 @@ def read_result(path: str | os.PathLike[str]) -> Result:
 
 
 def write_result(result: Result, path: str | os.PathLike[str]) -> None:
-    """Save a result, with its certificate and history, as .npz."""
+    """Save a result, with its certificate, history and labels, as .npz."""
     if not isinstance(result, Result):
         raise InputError(f"result must be a sparseqp.Result, not {type(result).__name__}")
     with _naming(path) as file:

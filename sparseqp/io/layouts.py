@@ -12,8 +12,9 @@ from sparseqp import inputs
 from sparseqp.arrays import Sparse, Vector
 from sparseqp.errors import InputError
 from sparseqp.io.limits import check_size
+from sparseqp.io.relaxation import CONTINUOUS_ONLY, Discrete
 from sparseqp.io.text import quoted
-from sparseqp.io.values import CONTINUOUS_ONLY, refuse_crossed, widened
+from sparseqp.io.values import refuse_crossed, widened
 from sparseqp.problem import Problem
 
 __all__ = ["HARMLESS", "Unusable", "expected", "holds_problem", "problem"]
@@ -71,11 +72,12 @@ def expected(found: dict[str, Any]) -> str:
     )
 
 
-def problem(found: dict[str, Any], name: str) -> tuple[Problem, list[str]]:
+def problem(found: dict[str, Any], name: str, relax: bool = False) -> tuple[Problem, list[str]]:
     """The problem that the arrays hold, and warnings of what was guessed or passed over."""
     arrays, doubts = _Arrays(found), list[str]()
-    for key in filter(arrays.has, _INTEGERS):
-        if arrays.vector(key).any():
+    marks = {key: arrays.vector(key) for key in _INTEGERS if arrays.has(key)}
+    for key, values in marks.items():
+        if values.any() and not relax:
             raise InputError(f"{key} marks integer variables; {CONTINUOUS_ONLY}")
     hessian, cost = _objective_names(found) or ("", "")
     q = inputs.vector(cost, arrays.vector(cost))
@@ -93,12 +95,22 @@ def problem(found: dict[str, Any], name: str) -> tuple[Problem, list[str]]:
         rows, lb, ub = _Rows(rows.A[:m], rows.l[:m], rows.u[:m]), rows.l[m:], rows.u[m:]
     else:
         lb, ub = arrays.limits(("", ""), n)
+    if "integrality" in marks:
+        _relax_semicontinuous(marks["integrality"], lb, ub)
     P = arrays.matrix(hessian, n, n) if arrays.has(hessian) else sp.csc_array((n, n))
     P = _whole(P, hessian, osqp, piqp=(hessian, cost) == ("P", "c") and not found.keys().isdisjoint(_PIQP_ONLY))
     offset = next((arrays.vector(key, 1).item() for key in _CONSTANTS if arrays.size((key, key)) == 1), 0.0)
     if unread := arrays.unread():
         doubts.append(f"passed over {_listed(unread)}; if that is part of the problem, save it under a usual name")
     return Problem(P, q, *rows, lb, ub, offset, name=name), doubts
+
+
+def _relax_semicontinuous(integrality: Vector, lb: Vector, ub: Vector) -> None:
+    """SciPy's `milp` marks a semi-continuous variable with 2 and a semi-integer one with 3. One mark stands for all."""
+    if (is_marked := np.isin(integrality, (2, 3))).any():
+        if is_marked.size not in (1, lb.size):
+            raise InputError(f"integrality must have {lb.size} entries, but has {is_marked.size}")
+        Discrete(semicontinuous=np.flatnonzero(np.broadcast_to(is_marked, lb.shape)).tolist()).relax(lb, ub)
 
 
 def _objective_names(found: dict[str, Any]) -> Pair | None:

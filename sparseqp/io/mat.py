@@ -13,7 +13,7 @@ from sparseqp.problem import Problem
 __all__ = ["load"]
 
 
-def load(data: bytes, name: str) -> tuple[Problem, list[str]]:
+def load(data: bytes, name: str, relax: bool = False) -> tuple[Problem, list[str]]:
     variables = matlab.variables(data)
     found = dict(_flattened(variables))
     if not layouts.holds_problem(found):
@@ -27,7 +27,7 @@ def load(data: bytes, name: str) -> tuple[Problem, list[str]]:
             f"{key} (outside {structs[0]})": v for key, v in _flattened(variables) if key not in layouts.HARMLESS
         }
         found = dict(_flattened(fields)) | outside
-    return layouts.problem(found, name)
+    return layouts.problem(found, name, relax)
 
 
 def _flattened(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -22,14 +22,16 @@ from sparseqp.io import source
 from sparseqp.io.doubts import Doubts
 from sparseqp.io.errors import LineError
 from sparseqp.io.limits import largest_claim
+from sparseqp.io.relaxation import CONTINUOUS_ONLY, Discrete
 from sparseqp.io.text import quoted
-from sparseqp.io.values import CONTINUOUS_ONLY, SENSES, coefficient, number, refuse_crossed, widened
+from sparseqp.io.values import SENSES, coefficient, number, refuse_crossed, widened
 from sparseqp.problem import Problem
 
 __all__ = ["load"]
 
 BYTES_PER_INDEX = 64  # about what a variable or a row costs in memory, even if the file never mentions it
 MAX_DIGITS = 18  # a count or an index with more would not fit in 64 bits
+BINARY = 2  # among the types of the variables
 
 _COMMENT = "#!%"
 _TYPE = re.compile("[LDCQ][CBMIG][NBLDCQ]")  # the objective, the variables and the constraints
@@ -37,20 +39,20 @@ _NUMERIC = re.compile(r"[-+]?\.?\d")
 _LIBRARY_FILE = re.compile(rb"(?i)QPLIB_\d|quadratic\s+terms\s+in\s+objective")  # its names, or its annotation
 
 
-def load(text: bytes) -> tuple[Problem, Doubts]:
+def load(text: bytes, relax: bool = False) -> tuple[Problem, Doubts]:
     """The problem in a UTF-8 text, and the readings that other solvers might not share."""
     reader, doubts = _Reader(text), Doubts()
     try:
-        return _problem(reader, doubts), doubts
+        return _problem(reader, doubts, relax), doubts
     except LineError:
         raise
     except InputError as error:
         raise LineError(reader.line, str(error)) from None
 
 
-def _problem(reader: _Reader, doubts: Doubts) -> Problem:
+def _problem(reader: _Reader, doubts: Doubts, relax: bool) -> Problem:
     name = re.split(r"\s[#!%]", reader.next_line("the problem's name"), maxsplit=1)[0].strip()
-    kind, sign = _kind(reader), _sense(reader)
+    kind, sign = _kind(reader, relax), _sense(reader)
     has_rows = kind[2] == "L"
     n = reader.size("the number of variables")
     if n == 0:
@@ -64,7 +66,7 @@ def _problem(reader: _Reader, doubts: Doubts) -> Problem:
     if infinite <= 0:
         raise InputError("the value for infinity must be positive")
     l, u = _limits(reader, "constraint", m, infinite) if has_rows else (None, None)
-    lb, ub = _limits(reader, "variable", n, infinite)
+    lb, ub = _bounds(reader, kind[1], n, infinite)
     reader.vector("starting values", n)
     if has_rows:
         reader.vector("starting multipliers of the constraints", m)
@@ -82,11 +84,11 @@ def _problem(reader: _Reader, doubts: Doubts) -> Problem:
     )
 
 
-def _kind(reader: _Reader) -> str:
+def _kind(reader: _Reader, relax: bool) -> str:
     kind = reader.fields("the problem's type")[0].upper()
     if not _TYPE.fullmatch(kind):
         raise InputError(f"expected QPLIB's three letters for the problem's type, such as QCL, not {quoted(kind)}")
-    if kind[1] != "C":
+    if kind[1] != "C" and not relax:
         raise InputError(f"the type {kind} has binary or integer variables; {CONTINUOUS_ONLY}")
     if kind[2] not in "NBL":
         raise InputError(f"the type {kind} has quadratic constraints, which sparseqp does not take")
@@ -109,6 +111,24 @@ def _hessian(reader: _Reader, n: int, doubts: Doubts) -> Sparse:
         )
         doubts.add(choice, reader.line)
     return 0.5 * terms + 0.5 * terms.T
+
+
+def _bounds(reader: _Reader, variables: str, n: int, infinite: float) -> tuple[Vector, Vector]:
+    """A file of binary variables lists no bounds. One of mixed variables lists their types after the bounds."""
+    if variables == "B":
+        return np.zeros(n), np.ones(n)
+    lower, upper = _limits(reader, "variable", n, infinite)
+    if variables in "MG":
+        types, lines = reader.vector("types of the variables", n, _variable_type)
+        Discrete(binary=np.flatnonzero(types == BINARY).tolist()).relax(lower, upper)
+        refuse_crossed(lower, upper, lambda j: (f"binary variable {j + 1}", int(lines[j])))
+    return lower, upper
+
+
+def _variable_type(text: str) -> float:
+    if text not in ("0", "1", "2"):
+        raise InputError(f"expected 0 (continuous), 1 (integer) or 2 (binary), but found {quoted(text)}")
+    return float(text)
 
 
 def _limits(reader: _Reader, what: str, size: int, infinite: float) -> tuple[Vector, Vector]:

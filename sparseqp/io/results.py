@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from sparseqp.errors import InputError
+from sparseqp.inputs.labels import Labels, texts_of
+from sparseqp.inputs.tables import Axes
 from sparseqp.io import archive
 from sparseqp.io.text import quoted
 from sparseqp.result import Certificate, Iteration, Result, Status
@@ -21,7 +23,10 @@ _HISTORY_TEXTS = ("method", "event")
 
 
 def save(result: Result, path: Path) -> None:
-    header = {"status": str(result.status), **{key: kind(getattr(result, key)) for key, kind in _LABELS.items()}}
+    header: dict[str, Any] = {
+        "status": str(result.status),
+        **{key: kind(getattr(result, key)) for key, kind in _LABELS.items()},
+    }
     header["message"] = result.message
     arrays = {key: np.asarray(getattr(result, key), np.float64) for key in "xyz"}
     arrays |= {key: np.asarray(getattr(result, key), np.int8) for key in ("active_rows", "active_bounds")}
@@ -33,7 +38,17 @@ def save(result: Result, path: Path) -> None:
         arrays[f"history_{key}"] = np.array([getattr(record, key) for record in result.history], dtype)
     for key in _HISTORY_TEXTS:
         header[f"history_{key}"] = [getattr(record, key) for record in result.history]
+    for key, labels in (("variable_labels", result._axes.variables), ("row_labels", result._axes.rows)):
+        if labels is not None and labels.names is not None:  # an older release passes over them
+            header[key] = _storable(labels)
     archive.save(path, "result", header, arrays)
+
+
+def _storable(labels: Labels) -> Any:
+    """Whole numbers stay numbers. Any other label is saved as text."""
+    if labels.originals and all(type(label) is int for label in labels.originals):
+        return labels.originals
+    return labels.names
 
 
 def load(path: Path) -> Result:
@@ -42,7 +57,7 @@ def load(path: Path) -> Result:
     if status not in Status.__members__:
         raise InputError(f"{quoted(status)} is not a status")
     x, y = stored.vector("x", np.float64), stored.vector("y", np.float64)
-    return Result(
+    result = Result(
         status=Status(status),
         x=x,
         y=y,
@@ -55,6 +70,17 @@ def load(path: Path) -> Result:
         **{key: stored.vector(key, np.float64, 1).item() for key in _MEASURES},
         **{key: stored.value(key, kind) for key, kind in _LABELS.items()},
     )
+    result._set_axes(Axes(_labels(stored, "variable_labels", x.size), _labels(stored, "row_labels", y.size)))
+    return result
+
+
+def _labels(stored: archive.Archive, key: str, size: int) -> Labels | None:
+    if key not in stored.header:
+        return None
+    labels = stored.value(key, list)
+    if len(labels) != size or not all(type(label) in (int, str) for label in labels):
+        raise InputError(f"the header's {key!r} must hold {size} names or whole numbers")
+    return Labels(key, texts_of(labels), tuple(labels))
 
 
 def _certificate(stored: archive.Archive, n: int, m: int) -> Certificate | None:

@@ -13,11 +13,10 @@ from sparseqp.inputs import INFINITE
 from sparseqp.io.errors import LineError
 from sparseqp.io.text import quoted
 
-__all__ = ["CONTINUOUS_ONLY", "SENSES", "SPELLINGS", "coefficient", "number", "refuse_crossed", "widened"]
+__all__ = ["SENSES", "SPELLINGS", "coefficient", "number", "refuse_crossed", "widened"]
 
 SENSES = {"MIN": 1, "MINIMIZE": 1, "MINIMISE": 1, "MAX": -1, "MAXIMIZE": -1, "MAXIMISE": -1}
 SPELLINGS = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-"})
-CONTINUOUS_ONLY = "sparseqp takes no integer variables, only continuous ones"
 
 
 def number(text: str) -> float:

@@ -12,7 +12,7 @@ from sparseqp.arrays import Vector, largest
 from sparseqp.certify import Judge
 from sparseqp.errors import InputError
 from sparseqp.linalg.operators.matrices import segment_max
-from sparseqp.problem import Problem
+from sparseqp.problem import Problem, unchanged
 from sparseqp.result import Result, Status
 from sparseqp.settings import Settings
 from sparseqp.solver.solver import solve
@@ -76,17 +76,24 @@ def _printable(name: str) -> str:
 
 
 def explain(
-    problem: Problem, result: Result, *, irreducible: bool = False, time_limit: float | None = None
+    problem: Problem,
+    result: Result,
+    *,
+    irreducible: bool = False,
+    time_limit: float | None = None,
+    threads: int | None = None,
 ) -> Conflict:
     """The conflict behind an `infeasible` result, or the variables along the ray of an `unbounded` one.
 
     With `irreducible`, a conflict's members are deleted one by one while the rest still conflict, which takes a solve
     each. A short and small conflict is treated so in any case.
     If `time_limit` seconds end that early, the list is still a conflict, but `Conflict.irreducible` is false.
+    `threads` is the setting of `solve`.
     """
-    Settings(time_limit=time_limit)
+    Settings(time_limit=time_limit, threads=threads)
     if not isinstance(problem, Problem) or not isinstance(result, Result):
         raise InputError("explain takes a sparseqp.Problem and its sparseqp.Result")
+    problem = unchanged(problem)
     deadline = time.perf_counter() + (np.inf if time_limit is None else time_limit)
     proof = result.certificate
     if result.status not in (Status.infeasible, Status.unbounded) or proof is None:
@@ -95,7 +102,7 @@ def explain(
         return _ray(problem, proof.x)
     if (proof.y.size, proof.z.size) != problem.A.shape or not Judge(problem, 0, 0).proves_infeasible(proof.y, proof.z):
         raise InputError("the result's certificate does not prove this problem infeasible")
-    search = _Search(problem, deadline)
+    search = _Search(problem, deadline, threads)
     force, minimal = search.trimmed(_pruned(problem, proof.y, proof.z, sizes := search.sizes)), False
     if irreducible or (np.count_nonzero(force) <= SHOWN and search.is_cheap(force)):
         force, minimal = search.filtered(force)
@@ -130,7 +137,8 @@ def _pruned(problem: Problem, y: Vector, z: Vector, sizes: Vector) -> Vector:
 class _Search:
     """Looks for a conflict among some of a conflict's members. A set of them is given by its multipliers (z, y)."""
 
-    def __init__(self, problem: Problem, deadline: float) -> None:
+    def __init__(self, problem: Problem, deadline: float, threads: int | None) -> None:
+        self._threads = threads
         self._n, self._by_row, self._deadline = problem.q.size, problem.A.tocsr(), deadline
         self._lower, self._upper = np.concatenate([problem.lb, problem.l]), np.concatenate([problem.ub, problem.u])
         sizes = segment_max(np.abs(self._by_row.data), self._by_row.indptr)
@@ -177,7 +185,7 @@ class _Search:
         at, n = np.concatenate([columns, self._n + rows]), columns.size
         low, high = np.where(force[at] < 0, self._lower[at], -np.inf), np.where(force[at] > 0, self._upper[at], np.inf)
         part = Problem(None, np.zeros(n), A[:, columns], low[n:], high[n:], low[:n], high[:n])
-        result = solve(part, time_limit=left)
+        result = solve(part, time_limit=left, threads=self._threads)
         if result.certificate is None:
             return result.status, None
         found = np.zeros(force.size)

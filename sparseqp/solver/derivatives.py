@@ -2,7 +2,8 @@
 
 On that face the solution obeys [P A'; A 0] (x, y) = (-q, limits). With (v, w) the solution for the right-hand side
 (dloss/dx, 0), the loss changes by -v'(dq + dP x + dA' y) + w'(dlimits - dA x). With a term |Gx - b|^2 / 2,
-G'G joins P and -G'b joins q, so it changes by (Gv)'(db - dG x) - (Gx - b)' dG v as well.
+G'G joins P and -G'b joins q, so it changes by (Gv)'(db - dG x) - (Gx - b)' dG v as well. With weights W, the first
+factor of each is multiplied by W, and the weights themselves add -(Gv)' dW (Gx - b).
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import numpy as np
 from sparseqp.arrays import Indices, Mask, Sparse, Vector, largest
 from sparseqp.certify.objective import Objective, Squares
 from sparseqp.errors import InputError
+from sparseqp.inputs.tables import HasAxes, labelled
 from sparseqp.linalg.context import carry_on
 from sparseqp.linalg.iterative.krylov import conjugate_gradients
 from sparseqp.linalg.operators.design import is_operator
@@ -25,7 +27,7 @@ from sparseqp.presolve.reduce import Reduction
 from sparseqp.presolve.scale import Scaling
 from sparseqp.presolve.squares import Lifting
 from sparseqp.presolve.structure import why_not_groups
-from sparseqp.problem import Problem
+from sparseqp.problem import Problem, unweighted
 
 SOLVABLE = 1e-7  # a larger relative residual means that the face's system has no solution
 EXACT = 1e-12  # a relative residual that a factor would not improve on
@@ -34,11 +36,12 @@ OPERATOR_STEPS = 20_000  # where no factor can follow: enough for a condition of
 
 
 @dataclass(frozen=True, eq=False)
-class Gradients:
+class Gradients(HasAxes):
     """The gradient of a loss with respect to each part of the problem.
 
     P and A are sparse, with the problem's own patterns, or dense arrays if the full gradient was asked for. So is a
     sparse G; a dense G is dense, and an operator is None. Without a least-squares term, G and b are None.
+    Each is for the data as the caller wrote them: before `maximize` negated them, or the weights scaled them.
     """
 
     P: Sparse
@@ -50,6 +53,20 @@ class Gradients:
     ub: Vector
     G: Sparse | None = None
     b: Vector | None = None
+    weights: Vector | None = None
+
+    def by_label(self) -> Gradients:
+        """The same with pandas Series for the vectors, and DataFrames for the dense matrices."""
+        variables, rows, targets = self._axes
+        axes = {
+            **dict.fromkeys(("q", "lb", "ub"), (variables,)),
+            **dict.fromkeys(("l", "u"), (rows,)),
+            **dict.fromkeys(("b", "weights"), (targets,)),
+            "P": (variables, variables),
+            "A": (rows, variables),
+            "G": (targets, variables),
+        }
+        return Gradients(**{name: labelled(getattr(self, name), *along) for name, along in axes.items()})
 
 
 def gradients(problem: Problem, model: Model, solution: Guess, loss_gradient: Vector, full: bool) -> Gradients:
@@ -59,18 +76,29 @@ def gradients(problem: Problem, model: Model, solution: Guess, loss_gradient: Ve
     v, w = _adjoint(model, objective, solution, loss_gradient)
     on_limits = np.concatenate([loss_gradient - objective.hessian_times(v) - model.At @ w, w])
     lower, upper = np.where(sides < 0, on_limits, 0.0), np.where(sides > 0, on_limits, 0.0)
-    P = _entries(problem.P, full, lambda i, j: -0.5 * (v[i] * x[j] + v[j] * x[i]))
+    sign = -1.0 if problem.maximize else 1.0
+    P = _entries(problem.P, full, lambda i, j: -0.5 * sign * (v[i] * x[j] + v[j] * x[i]))
     A = _entries(problem.A, full, lambda i, j: -(y[i] * v[j] + w[i] * x[j]))
-    found = Gradients(P, -v, A, lower[n:], upper[n:], lower[:n], upper[:n])
-    if problem.b is None:
-        return found
-    squares = Squares(problem.G, problem.b)
+    found = Gradients(P, -sign * v, A, lower[n:], upper[n:], lower[:n], upper[:n])
+    return found if problem.b is None else _with_squares(found, problem, x, v, full)
+
+
+def _with_squares(found: Gradients, problem: Problem, x: Vector, v: Vector, full: bool) -> Gradients:
+    """Add the gradients for G, b and the weights."""
+    G, b = unweighted(problem)
+    squares = Squares(G, b)
     image = squares.times(v).copy()  # an operator may reuse its output
-    if is_operator(problem.G):
+    residual = squares.times(x) - b
+    if problem.weights is not None:
+        found = replace(found, weights=-image * residual)
+        image = problem.weights * image
+        residual = problem.weights * residual
+    if is_operator(G):
         return replace(found, b=image)
-    residual, dense = squares.times(x) - problem.b, isinstance(problem.G, np.ndarray)
-    G = _entries(problem.G, full or dense, lambda i, j: -(residual[i] * v[j] + image[i] * x[j]))
-    return replace(found, G=G, b=image)
+    is_dense = isinstance(G, np.ndarray)
+    return replace(
+        found, G=_entries(G, full or is_dense, lambda i, j: -(residual[i] * v[j] + image[i] * x[j])), b=image
+    )
 
 
 def _entries(matrix: Sparse, full: bool, entry: Callable[[Indices, Indices], Vector]) -> Sparse:

@@ -10,25 +10,29 @@ import numpy as np
 from sparseqp import inputs
 from sparseqp.arrays import Sparse
 from sparseqp.errors import InputError
-from sparseqp.inputs import labels
+from sparseqp.inputs import labels, partial, sizes
 from sparseqp.inputs.labels import Labels
-from sparseqp.problem import ALONG, ALONG_G, Problem, labels_of
+from sparseqp.inputs.pairing import ALONG, ALONG_G, LIMITS, has_labels
+from sparseqp.inputs.squares import weighted
+from sparseqp.problem import Problem, labels_of, negated, original_from, unchanged, unweighted
+
+SQUARES = {"G", "b", "weights"}
 
 
 def revised(problem: Problem, changes: Mapping[str, Any]) -> Problem:
-    """The problem with some of its parts replaced. What is unchanged is shared, not copied."""
-    n, state, changes = problem.q.size, dict(problem.__dict__), dict(changes)
-    rows = _align_changes(problem, changes) if labels.present(*changes.values()) else None
-    state.update(changes)
-    if "P" in changes:
-        state["P"] = inputs.hessian(changes["P"], n)
-    if "q" in changes:
-        state["q"] = inputs.vector("q", changes["q"], n)
-    if "offset" in changes:
-        state["offset"] = 0.0 if changes["offset"] is None else inputs.number("offset", changes["offset"])
+    """The problem with some of its parts replaced. What is unchanged is shared, not copied.
+
+    The changes are written as the problem's arguments were: not negated by `maximize`, and not yet weighted.
+    The result holds the original arrays, so a caller must be given `shown` of it.
+    """
+    problem = unchanged(problem)
+    n = problem.q.size
+    changes = dict(changes)
+    rows = _align_changes(problem, changes) if has_labels(changes) else None
+    state = vars(problem) | changes | _revised_objective(problem, changes)
     if "A" in changes:
         state["A"] = inputs.matrix("A", changes["A"], n)
-    if changes.keys() & {"G", "b"}:
+    if changes.keys() & SQUARES:
         state.update(_revised_squares(problem, changes))
     m = state["A"].shape[0]
     if m != problem.l.size:
@@ -47,37 +51,90 @@ def revised(problem: Problem, changes: Mapping[str, Any]) -> Problem:
         state["row_names"] = inputs.names("row_names", changes["row_names"], m)
         if rows is None:
             state["_row_labels"] = None
-    result = object.__new__(Problem)
-    result.__setstate__(state)
-    return result
+    return original_from(state)
+
+
+def _revised_objective(problem: Problem, changes: dict[str, Any]) -> dict[str, Any]:
+    """Those of P, q and offset that change, with the sign in which the problem holds them."""
+    n = problem.q.size
+    parts: dict[str, Any] = {}
+    if "P" in changes:
+        parts["P"] = inputs.hessian(changes["P"], n)
+    if "q" in changes:
+        parts["q"] = np.zeros(n) if changes["q"] is None else inputs.vector("q", changes["q"], n)
+    if "offset" in changes:
+        parts["offset"] = 0.0 if changes["offset"] is None else inputs.number("offset", changes["offset"])
+    return {name: negated(part) for name, part in parts.items()} if problem.maximize else parts
 
 
 def _revised_squares(problem: Problem, changes: dict[str, Any]) -> dict[str, Any]:
-    """G, b and the labels of their rows. A part that stays decides the order; without G there is no b."""
+    """G, b, the weights and the labels of their rows. A part that stays decides the order."""
     if changes.get("G", problem.G) is None:
         if changes.get("b") is not None:
             raise InputError("b belongs to a term |Gx - b|^2 / 2, but there is no G; the limits of Ax are l and u")
-        return {"G": None, "b": None, "_target_labels": None}
-    keeps_b = "b" not in changes and problem.b is not None and problem.b.any()
-    found = labels.align(changes, **ALONG_G, known=problem._target_labels if keeps_b or "G" not in changes else None)
-    G = inputs.design(changes["G"], problem.q.size) if "G" in changes else problem.G
-    if keeps_b and G.shape[0] != problem.G.shape[0]:
-        raise InputError(f"the new G has {G.shape[0]} rows, not {problem.G.shape[0]}, so it needs a new b")
-    b = problem.b if keeps_b else inputs.targets(changes.get("b"), G.shape[0])
-    return {"G": G, "b": b, "_target_labels": found if "G" in changes else problem._target_labels}
+        if changes.get("weights") is not None:
+            raise InputError("weights belong to a term |Gx - b|^2 / 2, but there is no G")
+        return dict.fromkeys((*SQUARES, "_unweighted_G", "_unweighted_b", "_target_labels"))
+    if problem.maximize:
+        raise InputError("a term |Gx - b|^2 / 2 is convex, so it cannot be part of an objective that is maximised")
+    G, b = unweighted(problem)
+    weights = problem.weights
+    keeps_b = "b" not in changes and b is not None and b.any()
+    keeps_weights = "weights" not in changes and weights is not None
+    keeps_order = keeps_b or keeps_weights or "G" not in changes
+    found = labels.align(changes, **ALONG_G, known=problem._target_labels if keeps_order else None)
+    if "G" in changes:
+        G = inputs.design(changes["G"], problem.q.size)
+    rows = G.shape[0]
+    if (keeps_b or keeps_weights) and rows != problem.G.shape[0]:
+        needed = "a new b" if keeps_b else "new weights, or weights=None"
+        raise InputError(f"the new G has {rows} rows, not {problem.G.shape[0]}, so it needs {needed}")
+    if not keeps_b:
+        b = inputs.targets(changes.get("b"), rows)
+    if not keeps_weights:
+        weights = inputs.weights(changes.get("weights"), rows)
+    return {
+        "G": weighted(G, weights) if changes.keys() & {"G", "weights"} else problem.G,
+        "b": weighted(b, weights),
+        "weights": weights,
+        "_unweighted_G": None if weights is None else G,
+        "_unweighted_b": None if weights is None else b,
+        "_target_labels": found if "G" in changes else problem._target_labels,
+    }
 
 
 def _align_changes(problem: Problem, changes: dict[str, Any]) -> tuple[tuple[str, ...] | None, Labels] | None:
     """Put labelled changes in the problem's order. Returns the rows' names and labels, if a new A has any."""
-    labels.align(changes, **ALONG["variable"], known=labels_of(problem, "variable"))
+    n = problem.q.size
+    variables = labels_of(problem, "variable")
+    bounds = partial.set_aside(changes, LIMITS["variable"], n)
+    variables = labels.align(changes, **ALONG["variable"], known=variables)
+    changes.update(partial.completed(bounds, variables, n))
+
+    m = sizes.row_count(changes.get("A", problem.A))
     kept = [getattr(problem, side) for side in ("l", "u") if side not in changes]
     known = None if "A" in changes and np.isinf(kept).all() else labels_of(problem, "row")
+    limits = partial.set_aside(changes, LIMITS["row"], m)
     found = labels.align(changes, **ALONG["row"], known=known)
+    if limits:
+        changes.update(partial.completed(limits, _row_labels(problem, changes, found), m))
     if "A" not in changes or found is None or found.names is None:
         return None
     if found is not known:
         return found.names, found
     return (problem.row_names, found) if labels.present(changes["A"]) else None
+
+
+def _row_labels(problem: Problem, changes: dict[str, Any], found: Labels | None) -> Labels | None:
+    """What a partial row limit names. After a new A without labels, that is the names that the rows will have."""
+    if "A" not in changes or labels.present(changes["A"]):
+        return found
+    if changes.get("row_names") is not None:
+        changes["row_names"] = inputs.names("row_names", changes["row_names"])
+        return Labels("row_names", changes["row_names"])
+    if _same_rows(problem.A, inputs.matrix("A", changes["A"], problem.q.size)):
+        return found or labels_of(problem, "row")
+    return None
 
 
 def _same_rows(old: Sparse, new: Sparse) -> bool:

@@ -10,23 +10,25 @@ from typing import Any, TypedDict, TypeVar, Unpack
 import numpy as np
 
 from sparseqp import inputs
-from sparseqp.arrays import Sides, largest, same_matrix
-from sparseqp.errors import InputError
+from sparseqp.arrays import largest, same_matrix
+from sparseqp.errors import InputError, NonConvexError
 from sparseqp.linalg.context import Context, carry_on
 from sparseqp.machine.backend import Backend
 from sparseqp.machine.memory import reuse_freed_pages
-from sparseqp.machine.threads import ASLEEP, serial_blas
-from sparseqp.model import Guess, Matrices, Point
+from sparseqp.machine.threads import ASLEEP, limited, serial_blas
+from sparseqp.model import Guess, Matrices
 from sparseqp.presolve.reduce import Reduction
-from sparseqp.problem import Problem, in_order, kind_of
-from sparseqp.result import Result, Start, Status
+from sparseqp.problem import Problem, axes_of, in_order, kind_of, shown, unchanged
+from sparseqp.result import Result, Status
 from sparseqp.runtime.memory import Memory
 from sparseqp.runtime.progress import Progress
 from sparseqp.settings import Keywords, MethodName, Options, Settings
 from sparseqp.solver import choose, log
 from sparseqp.solver.derivatives import Gradients, gradients
+from sparseqp.solver.guard import Guard, exclusive
 from sparseqp.solver.pipeline import CUT_SHORT, Attempt, matrices_of, model_of
 from sparseqp.solver.revision import revised
+from sparseqp.solver.start import guess_from, guess_of, with_rows
 
 T = TypeVar("T")
 
@@ -43,6 +45,7 @@ class Changes(TypedDict, total=False):
     ub: Any
     G: Any
     b: Any
+    weights: Any
     offset: float | None
     row_names: Iterable[str] | None
 
@@ -67,6 +70,7 @@ def solve(
     backend="auto"   Where dense kernels run: "numpy", "cupy", or "auto" for a GPU where one should pay.
     verbose=False    Print a table of the iterations.
     callback=None    Called with each `Iteration`. A true return value stops the solve.
+    threads=None     The most threads that the solve uses. None chooses by the cores that the process may use.
 
     >>> result = solve(Problem([[2, 0], [0, 2]], [-2, -5], A=[[1, 1]], u=1, lb=0))
     >>> print(result.status, result.x, result.active_bounds)
@@ -76,21 +80,25 @@ def solve(
 
 
 class Solver:
-    """A problem, its settings, and what earlier solves have learnt about it. Use one from one thread at a time.
+    """A problem, its settings, and what earlier solves have learnt about it.
 
-    The settings are those that `sparseqp.solve` explains.
+    The settings are those that `sparseqp.solve` explains. Calls from several threads run one after another.
 
     >>> Solver(Problem([[2]], [-4]), eps_abs=1e-6)
     Solver(Problem(1 variables, 0 rows, 1 entries in P, 0 in A), eps_abs=1e-06, not solved)
     """
 
     def __init__(self, problem: Problem, **settings: Unpack[Keywords]) -> None:
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem must be a sparseqp.Problem, not {type(problem).__name__}")
-        self._problem = problem
-        self._settings = Settings.from_keywords(settings)
-        self._context = Context(Backend(self._settings.backend))
-        self._memory = Memory(matrices_of(problem, self._context))
+        self._begin(problem, Settings.from_keywords(settings))
+
+    def _begin(self, problem: Problem, settings: Settings, **kept: Any) -> None:
+        self._guard = Guard()
+        self._shown: Problem | None = problem  # what the caller sees; the work is done on `_problem`, out of reach
+        self._problem = unchanged(problem)
+        self._settings = settings
+        self._threads = settings.threads  # what the factors were laid out for
+        self._context = Context(Backend(settings.backend))
+        self._memory = Memory(matrices_of(self._problem, self._context), **kept)
 
     def __repr__(self) -> str:
         settings = "".join(f"{name}={value!r}, " for name, value in self._settings.changed().items())
@@ -99,57 +107,78 @@ class Solver:
 
     def __getstate__(self) -> dict[str, Any]:
         """Factors cannot be pickled, so a copy starts without them, but from the same point."""
-        kept = {name: getattr(self._memory, name) for name in ("guess", "result", "method", "checked")}
-        return {"problem": self._problem, "settings": self._settings, "kept": kept}
+        with self._guard.lock:
+            self._recover_from_fork()
+            kept = {name: getattr(self._memory, name) for name in ("guess", "result", "method", "checked")}
+            return {"problem": self._problem, "settings": self._settings, "kept": kept}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._problem, self._settings = state["problem"], state["settings"]
-        self._context = Context(Backend(self._settings.backend))
-        self._memory = Memory(matrices_of(self._problem, self._context), **state["kept"])
+        self._begin(state["problem"], state["settings"], **state["kept"])
 
     @property
     def problem(self) -> Problem:
         """The problem as it stands after any updates."""
-        return self._problem
+        problem = self._shown
+        if problem is None or problem._original is not self._problem:  # another thread may have updated it
+            problem = self._shown = shown(self._problem)
+        return problem
 
     @property
     def result(self) -> Result | None:
         """The result for the present problem, if it has been solved. After Ctrl-C it holds the best point."""
         return self._memory.result
 
+    @exclusive
     def update(self, **changes: Unpack[Changes]) -> None:
-        """Replace any of P, q, A, l, u, lb, ub, G, b, offset and row_names. None means absent, as in `Problem`.
+        """Replace any of P, q, A, l, u, lb, ub, G, b, weights, offset and row_names. Write each as for `Problem`.
 
+        None means absent. If the problem was made with `maximize=True`, the objective's parts are not negated.
         The number of variables is fixed. Row names outlast new values in A, but not a new pattern or order of rows.
         A G with another number of rows needs a new b. A refused update leaves the solver as it was.
         """
         if unknown := [name for name in changes if name not in UPDATABLE]:
             raise InputError(f"update takes {', '.join(UPDATABLE)}, not {unknown[0]!r}")
-        old, new = self._problem, revised(self._problem, changes)
-        vectors = ("q", "l", "u", "lb", "ub", "b", "offset")
-        new_G = "G" in changes and not _same_design(old.G, new.G)
+        self._prepare(self._settings.threads)
+        old = self._problem
+        new = revised(old, changes)
+        vectors = changes.keys() & {"q", "l", "u", "lb", "ub", "b", "offset"}
+        if changes.keys() & {"G", "weights"}:
+            vectors.add("b")
+        new_G = changes.keys() & {"G", "weights"} and not _same_design(old.G, new.G)
         if new_G or not (same_matrix(old.P, new.P) and same_matrix(old.A, new.A)):
-            matrices = self._falling_back(lambda: self._checked_matrices(new))
-            self._memory = self._memory.with_matrices(matrices)
-        elif all(np.array_equal(getattr(old, name), getattr(new, name)) for name in vectors if name in changes):
-            self._problem = new
+            with limited(self._settings.threads):
+                matrices = self._falling_back(lambda: self._checked_matrices(new))
+            memory = self._memory.with_matrices(matrices)
+        elif all(np.array_equal(getattr(old, name), getattr(new, name)) for name in vectors):
+            self._problem, self._shown = new, None
+            if self._memory.result is not None:  # it stands, but the rows may have new names
+                self._memory.result._set_axes(axes_of(new))
             return
-        if self._memory.guess is not None and new.l.size != old.l.size:
-            self._memory.guess = _with_rows(self._memory.guess, new.l.size)
-        self._problem, self._memory.result = new, None
+        else:
+            memory = self._memory
+        guess = memory.guess
+        if guess is not None and new.l.size != old.l.size:
+            guess = with_rows(guess, new.l.size)
+        # No call comes between these, so Ctrl-C cannot leave the matrices of one problem with the vectors of another.
+        memory.guess, memory.result = guess, None
+        self._problem, self._shown, self._memory = new, None, memory
 
+    @exclusive
     def solve(self, start: Any = None, **settings: Unpack[Keywords]) -> Result:
         """Solve from `start` (a point, a `Start` or a `Result`), or else from where the last solve ended.
 
         Settings given here hold for this call only.
         """
-        return self._solve(start, self._settings.but(settings))
+        chosen = self._settings.but(settings)
+        self._prepare(chosen.threads)
+        with limited(chosen.threads):
+            return self._solve(start, chosen)
 
     def _solve(self, start: Any, settings: Settings) -> Result:
         if settings.backend != self._context.backend.choice:
             self._move_to(settings.backend)
         context, progress = self._context, Progress(settings, time.perf_counter(), log.display(settings.verbose))
-        guess = self._memory.guess if start is None else _guess_from(start, self._problem)
+        guess = self._memory.guess if start is None else guess_from(start, self._problem)
         context.poll, context.factorisations, context.work, context.backend.used = progress.poll, 0, 0.0, "numpy"
         if settings.verbose:
             log.heading(self._problem)
@@ -174,6 +203,7 @@ class Solver:
             log.footer(result)
         return result
 
+    @exclusive
     def gradients(self, loss_gradient: Any, *, full: bool = False) -> Gradients:
         """Given the gradient of a loss with respect to x, its gradients with respect to the problem's data.
 
@@ -181,15 +211,35 @@ class Solver:
         `full`, they are dense arrays that cover every entry.
         Where the solution is degenerate, these are the gradients on the face that the result reports.
         """
+        self._prepare(self._settings.threads)
         result = self._memory.result
         if result is None or result.status != Status.optimal:
             state = "has not been solved" if result is None else f"ended as {result.status}"
             raise InputError(f"gradients need an optimal solution, but the present problem {state}")
-        problem, solution = self._problem, _guess_of(result)
+        problem, solution = self._problem, guess_from(result, self._problem)
         loss = inputs.vector("loss_gradient", in_order(problem, "loss_gradient", loss_gradient), result.x.size)
-        return self._falling_back(
-            lambda: gradients(problem, model_of(problem, self._memory.matrices), solution, loss, full)
-        )
+        with limited(self._settings.threads):
+            found = self._falling_back(
+                lambda: gradients(problem, model_of(problem, self._memory.matrices), solution, loss, full)
+            )
+        found._set_axes(axes_of(problem))
+        return found
+
+    def _prepare(self, threads: int | None) -> None:
+        """Drop the factors if they cannot serve a call on this many threads."""
+        self._recover_from_fork()
+        if threads != self._threads:
+            self._forget_factors()
+            self._threads = threads
+
+    def _recover_from_fork(self) -> None:
+        """After a fork in the middle of another thread's call, trust nothing but the problem and the point."""
+        if self._guard.was_abandoned:
+            guess = self._memory.guess
+            self._context = Context(Backend(self._settings.backend))
+            self._memory = Memory(matrices_of(self._problem, self._context))
+            self._memory.guess = None if guess is None else with_rows(guess, self._problem.l.size)
+            self._guard.was_abandoned = False
 
     def _move_to(self, backend: str) -> None:
         """Start on this back end, with no factors."""
@@ -211,6 +261,10 @@ class Solver:
         try:
             with nullcontext() if self._problem.G is None and sum(self._problem.A.shape) < ASLEEP else serial_blas():
                 return work()
+        except NonConvexError as error:
+            if self._problem.maximize:
+                raise NonConvexError(f"only a concave objective can be maximised. With -P called P: {error}") from None
+            raise
         except (MemoryError, RuntimeError) as error:
             if not self._context.backend.retreat(error):
                 raise
@@ -220,7 +274,9 @@ class Solver:
         return self._falling_back(work)
 
     def _remember(self, attempt: Attempt, unproven: Status) -> Result:
-        self._memory.result = result = attempt.result(unproven)
+        result = attempt.result(unproven)
+        result._set_axes(axes_of(self._problem))
+        self._memory.result = result
         self._memory.method, self._memory.checked = (
             attempt.progress.settings.method,
             attempt.progress.settings.check_convexity,
@@ -229,7 +285,7 @@ class Solver:
         if point is not None and largest(*point) < np.inf:
             self._memory.guess = Guess(point, None)  # the method's own best, which the judge may rank below the start
         elif result.status not in (Status.infeasible, Status.unbounded):
-            self._memory.guess = _guess_of(result)
+            self._memory.guess = guess_of(result)
         return result
 
 
@@ -245,38 +301,3 @@ def _same_design(old: Any, new: Any) -> bool:
 def _may_stand(memory: Memory, now: Settings) -> bool:
     """Whether an earlier result may stand as the answer. A named method must run, and so must a skipped check."""
     return now.method in ("auto", memory.method) and (memory.checked or not now.check_convexity)
-
-
-def _guess_of(result: Result) -> Guess:
-    return Guess(Point(result.x, result.y, result.z), np.concatenate([result.active_bounds, result.active_rows]))
-
-
-def _with_rows(guess: Guess, m: int) -> Guess:
-    """The same guess for another number of rows, on the supposition that rows came or went at the end."""
-    (x, y, z), sides = guess
-    added = (0, max(m - y.size, 0))
-    return Guess(Point(x, np.pad(y[:m], added), z), None if sides is None else np.pad(sides[: x.size + m], added))
-
-
-def _guess_from(start: Any, problem: Problem) -> Guess:
-    m, n = problem.A.shape
-    if isinstance(start, Result):
-        inputs.vector("start.x", start.x, n)
-        return _with_rows(_guess_of(start), m)
-    if not isinstance(start, Start):
-        return Guess(
-            Point(inputs.vector("start", in_order(problem, "start", start), n), np.zeros(m), np.zeros(n)), None
-        )
-    point = Point(inputs.vector("start.x", in_order(problem, "start.x", start.x), n), np.zeros(m), np.zeros(n))
-    if start.active_rows is None and start.active_bounds is None:
-        return Guess(point, None)
-    bounds = _sides("start.active_bounds", in_order(problem, "start.active_bounds", start.active_bounds), n)
-    rows = _sides("start.active_rows", in_order(problem, "start.active_rows", start.active_rows, rows=True), m)
-    return Guess(point, np.concatenate([bounds, rows]))
-
-
-def _sides(name: str, value: Any, size: int) -> Sides:
-    sides = np.zeros(size) if value is None else inputs.vector(name, value, size)
-    if (bad := ~np.isin(sides, (-1, 0, 1))).any():
-        raise InputError(f"{name}[{bad.argmax()}] is {sides[bad.argmax()]}; it must be -1, 0 or +1")
-    return sides.astype(np.int8)

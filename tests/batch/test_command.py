@@ -4,14 +4,17 @@ import errno
 import json
 import os
 import shutil
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import sparseqp
-from sparseqp.batch import store
+from sparseqp.batch import pool, store
+from sparseqp.batch.source import Relaxation, load, packed
 from sparseqp.cli import main
+from sparseqp.settings import Settings
 from tests.batch.support import batch, problem, statuses, summary, write_problems
 
 IN, OUT = Path("in"), Path("out")
@@ -198,3 +201,19 @@ def test_a_terminal_gets_a_progress_bar(capsys, monkeypatch):
     shown = capsys.readouterr().err
     assert f"\r[{'#' * 12}{'-' * 12}] 1/2, 1 failed, " in shown and f"\r[{'#' * 24}] 2/2, 1 failed" in shown
     assert "\rin/bad.qps: " in shown
+
+
+def test_relax_decides_whether_a_result_is_kept_and_threads_do_not(capsys):
+    Path("k.lp").write_text("Maximize\n a\nSubject To\n 2 a <= 1\nBinary\n a\nEnd\n")
+    command = ["batch", "k.lp", "--out", "out", "--workers", "1"]
+    assert main([*command, "--relax"]) == 0 and float(summary()[0]["objective"]) == 0.5
+    assert main([*command, "--relax", "--threads", "2"]) == 0 and "1 kept" in capsys.readouterr().out
+    assert main(command) == 1 and "--relax" in summary()[0]["reason"]
+    assert load(packed(Relaxation(Path("k.lp")))).ub.tolist() == [1]
+
+
+@pytest.mark.parametrize(("workers", "threads", "wanted"), [(None, 4, 2), (None, 16, 1), (3, 4, 3)])
+def test_threads_decide_the_default_number_of_workers(workers, threads, wanted, monkeypatch):
+    monkeypatch.setattr(pool, "cores", lambda: 8)
+    with closing(pool.local_pool(workers, None, Settings(threads=threads))) as made:
+        assert made.capacity() == wanted * pool.QUEUED_PER_WORKER

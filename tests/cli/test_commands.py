@@ -62,10 +62,10 @@ def test_every_setting_has_a_flag(run, monkeypatch):
     monkeypatch.setattr(solve, "Solver", lambda problem, **settings: given.update(settings) or Solver(problem))
     run(
         "solve p.qps --method block --eps-abs 0 --eps-rel 1e-5 --max-gap 2 --max-iter 9 --time-limit 30"
-        " --no-check-convexity --backend numpy -v"
+        " --no-check-convexity --backend numpy -v --threads 3"
     )
     assert given.keys() == {field.name for field in dataclasses.fields(Settings)} - {"callback"}
-    assert Settings(**given) == Settings("block", 0, 1e-5, 2, 9, 30, False, "numpy", True)
+    assert Settings(**given) == Settings("block", 0, 1e-5, 2, 9, 30, False, "numpy", True, threads=3)
 
 
 def test_csv_has_names_that_stay_text(run):
@@ -261,3 +261,25 @@ def test_a_long_solve_shows_a_line_on_a_terminal_and_wipes_it(run, monkeypatch):
     assert "interior_point, iteration 0  objective" in err and "\n" not in err and err.split("\r")[-2].isspace()
     monkeypatch.setattr(sys.stderr, "isatty", lambda: False)
     assert run("solve p.qps")[2] == ""
+
+
+def test_a_small_model_s_point_is_printed(run):
+    lines = [line.split() for line in run("solve p.qps")[1].splitlines()[-3:]]
+    assert lines == [["variable", "value"], ["=cost", "1", "at", "upper", "bound"], [r"é\x1b[2J", "0.6666666667"]]
+    assert "best value so far" in run("solve p.qps --max-iter 0 --method interior_point")[1]
+
+
+@pytest.mark.parametrize("problem", [INFEASIBLE, Problem(np.ones(report.SMALL_MODEL + 1))], ids=["no point", "large"])
+def test_no_other_point_is_printed(run, problem):
+    assert "value" not in run("solve p.qps", problem)[1]
+
+
+def test_relax(run, tmp_path):
+    (tmp_path / "k.lp").write_text("Maximize\n 3 a + 2 b\nSubject To\n 2 a + 2 b <= 3\nBinary\n a b\nEnd\n")
+    code, _, errors = run("solve k.lp")
+    assert code == 2 and "--relax" in errors
+    printed = table(run("solve k.lp --relax")[1])
+    assert printed["b"] == "0.5" and "relaxation" in printed["problem"]
+    record = strict_json(run("solve k.lp --relax --json")[1])
+    assert record["relaxed"] and record["objective"] == pytest.approx(4)
+    assert table(run("info k.lp --relax")[1])["variables"] == "2 (2 two-sided)"

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from sparseqp.arrays import Sparse, Vector
 from sparseqp.io.doubts import Doubts
+from sparseqp.io.relaxation import Discrete
 from sparseqp.io.text import quoted
 from sparseqp.io.values import refuse_crossed, widened
 from sparseqp.problem import Problem
@@ -78,12 +79,14 @@ class Model:
     labels: list[str] = field(default_factory=list)  # empty for a row that has none
     row_limits: Limits = field(default_factory=Limits)
     bounds: Limits = field(default_factory=Limits)
+    discrete: Discrete = field(default_factory=Discrete)
     doubts: Doubts = field(default_factory=Doubts)
 
     def problem(self, name: str) -> Problem:
         m, n, sign = len(self.labels), len(self.columns), self.sign
         Q, columns = self.Q.matrix(n, n), list(self.columns)
         rows = [label or f"#{i}" for i, label in enumerate(self.labels, 1)]
+        self.discrete.relax(np.asarray(self.bounds.lower), np.asarray(self.bounds.upper))
         return Problem(
             0.5 * sign * Q + 0.5 * sign * Q.T,
             sign * self.costs.matrix(1, n).toarray() + 0.0,

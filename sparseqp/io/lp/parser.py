@@ -12,8 +12,9 @@ from sparseqp.io.doubts import Doubts
 from sparseqp.io.errors import LineError
 from sparseqp.io.lp.model import Model, Terms
 from sparseqp.io.lp.tokens import Token, Tokens, splits
+from sparseqp.io.relaxation import CONTINUOUS_ONLY
 from sparseqp.io.text import quoted
-from sparseqp.io.values import CONTINUOUS_ONLY, coefficient, number
+from sparseqp.io.values import coefficient, number
 from sparseqp.problem import Problem
 
 __all__ = ["load"]
@@ -33,25 +34,28 @@ _UNSUPPORTED = {
 _ARITHMETIC = re.compile(r"^\([^)]*$|/[\d.]+$|\N{SUPERSCRIPT TWO}$")  # legal in a name, but seldom meant as one
 
 
-def load(text: bytes) -> tuple[Problem, Doubts]:
+def load(text: bytes, relax: bool = False) -> tuple[Problem, Doubts]:
     """The problem in a UTF-8 text, and the readings that other solvers might not share."""
     tokens = Tokens(text)
     try:
-        model = _Parser(tokens).parse()
+        model = _Parser(tokens, relax).parse()
     except LineError:
         raise
     except InputError as error:
         line = tokens.line
         cut = "; the file ends here without End, so it may be cut off" if tokens.skip_last_line() else ""
         raise LineError(line, f"{error}{cut}") from None
-    return model.problem(tokens.title), model.doubts
+    return model.problem(tokens.comments.title), model.doubts
 
 
 class _Parser:
     """Fills a model. A fault is raised while the token at fault is still at hand, which gives its line."""
 
-    def __init__(self, tokens: Tokens) -> None:
+    def __init__(self, tokens: Tokens, relax: bool) -> None:
         self.tokens, self.model = tokens, Model()
+        self._relax = relax
+        self._bounded_below: set[int] = set()  # the variables to which Bounds gives a lower bound
+        self._bounded_above: dict[int, int] = {}  # and an upper one, each with its line
 
     def parse(self) -> Model:
         tokens = self.tokens
@@ -69,7 +73,25 @@ class _Parser:
         line = tokens.take()[2]
         if tokens.kind != "nothing":
             raise InputError(f"text follows the End of line {line}; keep one problem and one End in a file")
+        self._follow_writer()
         return self.model
+
+    def _follow_writer(self) -> None:
+        """Read the file as the program named in its header meant it."""
+        comments, model = self.tokens.comments, self.model
+        if comments.constant is not None:
+            try:
+                model.constant += coefficient(comments.constant.text)
+            except InputError as error:
+                raise LineError(comments.constant.line, f"in GLPK's constant term, {error}") from None
+            choice = "GLPK's comment gives the objective's constant, which is added; solvers that skip comments drop it"
+            model.doubts.add(choice, comments.constant.line)
+        if comments.writer == "OR-Tools":
+            choice = "OR-Tools writes an upper bound alone when there is no lower one; that is -infinity, not 0"
+            for column, line in self._bounded_above.items():
+                if column not in self._bounded_below:
+                    model.bounds.lower[column] = -math.inf
+                    model.doubts.add(choice, line)
 
     def _expected(self, what: str) -> NoReturn:
         tokens = self.tokens
@@ -94,11 +116,20 @@ class _Parser:
             if section in _UNSUPPORTED:
                 raise LineError(line, f"sparseqp does not take {_UNSUPPORTED[section]}")
             if section in _DISCRETE:
-                raise InputError(f"variable {quoted(tokens.text)} is {_DISCRETE[section]}; {CONTINUOUS_ONLY}")
-            if section == "bounds":
+                self._discrete(section)
+            elif section == "bounds":
                 self._bound()
             else:
                 self._row()
+
+    def _discrete(self, section: str) -> None:
+        if not self._relax:
+            raise InputError(f"variable {quoted(self.tokens.text)} is {_DISCRETE[section]}; {CONTINUOUS_ONLY}")
+        column = self._variable()
+        if section == "binary":
+            self.model.discrete.binary.append(column)
+        elif section == "semicontinuous":
+            self.model.discrete.semicontinuous.append(column)
 
     def _sum(self, terms: Terms, row: int) -> float:
         """Add the linear terms to a row, and return the constant."""
@@ -171,6 +202,10 @@ class _Parser:
             sides.append(self._closing_limit(sides))
         for comparison, value in sides:
             bounds.set(column, comparison, value, line)
+            if comparison == "less":
+                self._bounded_above[column] = line
+            else:
+                self._bounded_below.add(column)
 
     def _opening_limit(self) -> list[tuple[str, float]]:
         """The `2 <=` of `2 <= x <= 4`, if there is one. In `0 <= 4` and `inf <= 4`, the left side is the sum."""

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 from sparseqp.io import source
 from sparseqp.io.errors import LineError
+from sparseqp.io.lp.comments import Comments
 
 __all__ = ["Token", "Tokens", "splits"]
 
@@ -30,9 +31,7 @@ _KINDS = (
 )
 _TOKEN = re.compile(_KINDS)
 _GUROBI_TOKEN = re.compile(rf"(?P<word>{_GUROBI_NAME})(?!\s*+:)|{_KINDS}")
-_GUROBI_COMMENT = re.compile(r"LP\s+format\s+\S\s+for\s+model\s+browsing", re.IGNORECASE)
 _LABEL = re.compile(r"\s*+([^\s:]++)\s*+:")  # at the start of a line, a label may hold anything
-_TITLE = re.compile(r"(?:Problem\s+name:|Model\s|\*\s+Source\s+Pyomo\s+model\s+name=|\*\s)(.*)", re.IGNORECASE)
 
 _SENSE = re.compile(r"\s*+(m(?:in|ax)(?:imi[sz]e|imum)?)(?![^\s:+\-\[])(\s*+:)?", re.IGNORECASE)
 _LAST_COLON = r"(?:\s*:\s*$)?"  # with more on its line, the word is a row's label
@@ -67,7 +66,7 @@ class Tokens:
     """The token at hand, as `kind`, `text` and `line`. A heading's text is its key in `_HEADINGS`."""
 
     def __init__(self, utf8: bytes) -> None:
-        self.title = ""
+        self.comments = Comments()
         self._ended = False
         self._stream = self._scan(utf8)
         self._returned: list[Token] = []
@@ -99,11 +98,12 @@ class Tokens:
         for last, whole in enumerate(source.lines(utf8), 1):
             line, _, comment = whole.rstrip().rstrip(source.PADDING).partition("\\")
             at = 0
+            if begun and comment:
+                self.comments.note_body(comment, last)
             if not begun:
-                if _GUROBI_COMMENT.search(comment):
+                self.comments.note_header(comment)
+                if self.comments.writer == "Gurobi":
                     pattern = _GUROBI_TOKEN
-                elif not self.title and (title := _TITLE.match(comment.strip())):
-                    self.title = title[1].removesuffix("*\\").strip()
                 if not line.strip():
                     continue
                 begun, sense = True, _SENSE.match(line)

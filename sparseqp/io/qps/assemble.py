@@ -31,18 +31,21 @@ def assemble(model: Model) -> Problem:
     q, A = _linear(model, objective, kept)
     l, u = _row_limits(model, types)
     sign = _sign(model)
+    maximize = model.maximize and sign < 0
+    factor = 1 if maximize else sign  # with `maximize`, the problem negates the objective itself
     return Problem(
-        sign * _hessian(model),
-        sign * q + 0.0,
+        factor * _hessian(model),
+        factor * q + 0.0,
         A,
         l[kept],
         u[kept],
         *_bounds(model),
-        sign * _constant(model, objective) + 0.0,
+        factor * _constant(model, objective) + 0.0,
         name=model.true_names.title(model.name),
         variable_names=model.true_names.restore("columns", model.columns),
         row_names=model.true_names.restore("rows", compress(model.rows, kept)),
-        objective_sign=sign,
+        objective_sign=factor,
+        maximize=maximize,
     )
 
 
@@ -121,6 +124,10 @@ def _constant(model: Model, objective: int) -> float:
     value, line = model.rhs.get(objective, (0.0, 0))
     if math.isinf(value):
         raise LineError(line, "the objective's constant must be finite")
+    if model.is_from_glpk and value:
+        choice = "GLPK's right-hand side of the objective is its constant; other solvers take minus that"
+        model.doubts.add(choice, line)
+        return value
     return -value
 
 
@@ -159,6 +166,11 @@ def _bounds(model: Model) -> tuple[Vector, Vector]:
             model.doubts.add(
                 "a negative UP bound has no lower bound; that is taken as -infinity, not 0", model.upper[j][1]
             )
+    for j, line in model.marked_integer.items():
+        if j not in model.lower and j not in model.upper:
+            ub[j] = 1.0
+            model.doubts.add("an integer column has no bounds; it lies in [0, 1], as for most solvers", line)
+    model.discrete.relax(lb, ub)
 
     def locate(j: int) -> tuple[str, int]:
         return f"column {_name(model.columns, j)}", max(side[j][1] for side in (model.lower, model.upper) if j in side)

@@ -11,6 +11,7 @@ import numpy as np
 from sparseqp.arrays import Indices, Mask, Vector
 from sparseqp.io.doubts import Doubts
 from sparseqp.io.qps.names import TrueNames
+from sparseqp.io.relaxation import Discrete
 
 __all__ = ["Entries", "Model"]
 
@@ -39,6 +40,8 @@ class Model:
     name: str = ""
     sign: int | None = None  # from OBJSENSE
     maximise_comment: int | None = None  # the line of PuLP's *SENSE:Maximize
+    is_from_glpk: bool = False
+    maximize: bool = False  # whether our own comment says that the problem was made with maximize=True
     objective: tuple[str, int] | None = None  # from OBJNAME
     rows: dict[str, int] = field(default_factory=dict)
     row_types: list[str] = field(default_factory=list)
@@ -51,6 +54,8 @@ class Model:
     ranges: dict[int, tuple[str, int]] = field(default_factory=dict)
     lower: dict[int, tuple[float, int]] = field(default_factory=dict)
     upper: dict[int, tuple[float, int]] = field(default_factory=dict)
+    marked_integer: dict[int, int] = field(default_factory=dict)  # the columns between markers, each with its line
+    discrete: Discrete = field(default_factory=Discrete)
     true_names: TrueNames = field(default_factory=TrueNames)
     doubts: Doubts = field(default_factory=Doubts)
 

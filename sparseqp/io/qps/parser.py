@@ -13,46 +13,44 @@ from sparseqp.io.qps.assemble import assemble
 from sparseqp.io.qps.model import Model
 from sparseqp.io.qps.names import COMMENT
 from sparseqp.io.qps.sections import Handler, Sections
-from sparseqp.io.qps.syntax import KEYWORDS, TAKE_ARGUMENT, fixed_fields, padded_fields
+from sparseqp.io.qps.syntax import KEYWORDS, MAXIMIZE_COMMENT, TAKE_ARGUMENT, fixed_fields, padded_fields
 from sparseqp.problem import Problem
 
 __all__ = ["load"]
 
 MAX_FIELDS = 6  # one more than any line has, so that an endless line is not split to its end
 _MAXIMISE_COMMENT = re.compile(r"\s*\*\s*SENSE\s*:\s*MAX", re.IGNORECASE)
+_GLPK_COMMENT = re.compile(r"\s*\*\s*Format:\s+(Free|Fixed)\s+MPS", re.IGNORECASE)  # the last of its header
 _CPLEX_COMMENT = re.compile(rb"(?:\xef\xbb\xbf)?\s*\* *ENCODING=", re.IGNORECASE)
 _PREAMBLE = ("", "OBJSENSE", "OBJSENS", "OBJNAME")  # NAME may follow these, as it does in PuLP's files
 
 
-def load(text: bytes) -> tuple[Problem, Doubts]:
+def load(text: bytes, relax: bool = False) -> tuple[Problem, Doubts]:
     """The problem in a UTF-8 text, and the readings that other solvers might not share."""
-    model = _parse_any_layout(text)
+    model = _parse_any_layout(text, relax)
     return assemble(model), model.doubts
 
 
-def _parse_any_layout(text: bytes) -> Model:
+def _parse_any_layout(text: bytes, relax: bool) -> Model:
     """The layouts differ only where a name holds a space, and there the free one finds too many fields."""
     faults = []
     for cut in (None, fixed_fields, padded_fields) if _CPLEX_COMMENT.match(text) else (None, fixed_fields):
         try:
-            return _parse(text, cut)
+            return _parse(text, cut, relax)
         except LineError as fault:
             faults.append(fault.with_traceback(None))
     raise max(faults, key=lambda fault: fault.line)
 
 
-def _parse(text: bytes, cut: Callable[[str], list[str]] | None) -> Model:
-    sections, section, at = Sections(), "", 0
+def _parse(text: bytes, cut: Callable[[str], list[str]] | None, relax: bool) -> Model:
+    sections, section, at = Sections(relax), "", 0
     take: Handler = sections.outside
     lines = enumerate(source.lines(text), 1)
     try:
         for at, line in lines:
             fields = line.split(None, MAX_FIELDS)
             if not fields or line[0] == "*" or fields[0] == "*" or (not section and fields[0][0] == "*"):
-                if line.startswith(COMMENT):
-                    sections.model.true_names.note(line)
-                elif _MAXIMISE_COMMENT.match(line):
-                    sections.model.maximise_comment = at
+                _note_comment(sections.model, line, at, is_header=not section)
             elif (len(fields) > 2 and line[0] == " " and section not in _PREAMBLE) or not (
                 word := _heading(line, fields, section)
             ):
@@ -70,6 +68,17 @@ def _parse(text: bytes, cut: Callable[[str], list[str]] | None) -> Model:
         raise LineError(max(at, 1), f"{error}{end}") from None
     _check_end(sections.model, at, lines)
     return sections.model
+
+
+def _note_comment(model: Model, line: str, at: int, is_header: bool) -> None:
+    if line.startswith(COMMENT):
+        model.true_names.note(line)
+    elif _MAXIMISE_COMMENT.match(line):
+        model.maximise_comment = at
+    elif is_header and _GLPK_COMMENT.match(line):
+        model.is_from_glpk = True
+    elif is_header and line.strip() == MAXIMIZE_COMMENT:
+        model.maximize = True
 
 
 def _heading(line: str, fields: list[str], section: str) -> str | None:

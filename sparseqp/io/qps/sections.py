@@ -9,8 +9,9 @@ from typing import Any, NoReturn
 from sparseqp.errors import InputError
 from sparseqp.io.qps.model import Model
 from sparseqp.io.qps.syntax import UNSUPPORTED
+from sparseqp.io.relaxation import CONTINUOUS_ONLY
 from sparseqp.io.text import quoted
-from sparseqp.io.values import CONTINUOUS_ONLY, SENSES, number
+from sparseqp.io.values import SENSES, number
 
 __all__ = ["Handler", "Sections"]
 
@@ -33,8 +34,9 @@ def _discrete(column: str, kind: str) -> NoReturn:
 class Sections:
     """Fills a model, a line at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, relax: bool) -> None:
         self.model = Model()
+        self._relax = relax
         self._section = ""
         self._set_names: dict[str, str] = {}
         self._integer = False
@@ -89,9 +91,11 @@ class Sections:
             _expected("a column, then one or two pairs of row and value", fields)
         if fields[1][0] == "'" and fields[1].upper() == "'MARKER'":
             return self._marker(fields)
-        if self._integer:
-            _discrete(fields[0], "integer")
         column = model.columns.setdefault(fields[0], len(model.columns))
+        if self._integer:
+            if not self._relax:
+                _discrete(fields[0], "integer")
+            model.marked_integer.setdefault(column, line)
         model.linear.fromlist([self._row(fields[1]), column, number(fields[2]), line])
         if count == 5:
             model.linear.fromlist([self._row(fields[3]), column, number(fields[4]), line])
@@ -120,8 +124,7 @@ class Sections:
     def _bounds(self, fields: list[str], line: int) -> None:
         kind, value = fields[0].upper(), None
         if kind in _DISCRETE and len(fields) > 1:
-            known = [name for name in fields[1:3] if name in self.model.columns]
-            _discrete((known or fields[1:3])[-1], f"{_DISCRETE[kind]} ({kind})")
+            return self._discrete_bound(kind, fields, line)
         if kind in _VALUED_BOUNDS and len(fields) in (3, 4):
             sides, names, value = _VALUED_BOUNDS[kind], fields[1:-1], number(fields[-1])
         elif kind in _INFINITE_BOUNDS and len(fields) in (2, 3, 4):  # some writers add a value, which means nothing
@@ -135,6 +138,24 @@ class Sections:
         column = self._column(names[-1])
         for side in sides:
             self._keep_first(getattr(self.model, side), column, _NO_LIMIT[side] if value is None else value, line)
+
+    def _discrete_bound(self, kind: str, fields: list[str], line: int) -> None:
+        """In the relaxation LI is LO, and UI is UP. So are SC and SI, whose variable may also be zero."""
+        columns = self.model.columns
+        if not self._relax:
+            known = [name for name in fields[1:3] if name in columns]
+            _discrete((known or fields[1:3])[-1], f"{_DISCRETE[kind]} ({kind})")
+        if kind in ("LI", "UI"):
+            return self._bounds(["LO" if kind == "LI" else "UP", *fields[1:]], line)
+        # Both the set name and the value may be missing, so three fields can be read in two ways.
+        has_value = len(fields) > 3 or (len(fields) == 3 and fields[2] not in columns and fields[1] in columns)
+        names = fields[1:-1] if has_value else fields[1:]
+        if kind == "BV":
+            self._bounds(["UP", *names, "1"], line)
+            self.model.discrete.binary.append(columns[names[-1]])
+        else:
+            self._bounds(["UP", *names, fields[-1] if has_value else "inf"], line)
+            self.model.discrete.semicontinuous.append(columns[names[-1]])
 
     def _begin_quadratic(self, keyword: str, row: str) -> None:
         if row and self._row(row) != self.model.objective_row():

@@ -9,8 +9,19 @@ from sparseqp.errors import InputError
 from sparseqp.inputs import INFINITE
 from sparseqp.io.values import SPELLINGS, number
 
-__all__ = ["KEYWORDS", "TAKE_ARGUMENT", "UNSUPPORTED", "far_limit", "fixed_fields", "padded_fields", "range_text"]
+__all__ = [
+    "KEYWORDS",
+    "MAXIMIZE_COMMENT",
+    "TAKE_ARGUMENT",
+    "UNSUPPORTED",
+    "far_limit",
+    "fixed_fields",
+    "padded_fields",
+    "range_text",
+]
 
+# Our own. The problem is read back with `maximize=True`, so that updates to it have the sign that they had before.
+MAXIMIZE_COMMENT = "* sparseqp: made with maximize=True"
 UNSUPPORTED = {
     "QCMATRIX": "quadratic constraints",
     "CSECTION": "cone constraints",

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from sparseqp.arrays import Sparse
 from sparseqp.io.atomic import atomic_write
 from sparseqp.io.qps import names
-from sparseqp.io.qps.syntax import range_text
+from sparseqp.io.qps.syntax import MAXIMIZE_COMMENT, range_text
 from sparseqp.problem import Problem
 
 __all__ = ["save"]
@@ -44,6 +44,8 @@ def _lines(problem: Problem) -> Iterator[str]:
     yield from names.comments("problem", [problem.name], [title])
     yield from names.comments("columns", problem.variable_names, columns)
     yield from names.comments("rows", problem.row_names, rows)
+    if problem.maximize:
+        yield f"{MAXIMIZE_COMMENT}\n"
     yield f"NAME {title}".rstrip() + "\n"
     if problem.objective_sign < 0:
         yield "OBJSENSE\n    MAX\n"
