@@ -10,8 +10,7 @@ import numpy as np
 from sparseqp import inputs
 from sparseqp.certify.optimality import Measures, usable
 from sparseqp.certify.proofs import Judge
-from sparseqp.errors import InputError
-from sparseqp.problem import Problem, in_order
+from sparseqp.problem import Problem, in_order, unchanged
 from sparseqp.result import Certificate, Result, Status
 from sparseqp.settings import Settings
 
@@ -53,8 +52,7 @@ def certify(
     <Status.optimal: 'optimal'>
     """
     Settings(eps_abs=eps_abs, eps_rel=eps_rel, max_gap=max_gap)
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a sparseqp.Problem, not {type(problem).__name__}")
+    problem = unchanged(problem)
     if isinstance(x, Result):
         y, z, certificate, x = x.y, x.z, x.certificate, x.x
     m, n = problem.A.shape

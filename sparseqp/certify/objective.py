@@ -74,6 +74,10 @@ class Squares:
         self._add(True, residual, high, low)
         return 0.5 * dot(residual, residual)
 
+    def misfit(self, x: Vector) -> float:
+        residual = self.times(x) - self._b
+        return 0.5 * dot(residual, residual)
+
     @cached
     def linear(self) -> Vector:
         """-G'b."""
@@ -112,6 +116,17 @@ class Objective:
     def hessian_times(self, x: Vector) -> Vector:
         squares = self._squares
         return self._P @ x if squares is None else self._P @ x + squares.times(squares.times(x), transposed=True)
+
+    def exact_image(self, x: Vector) -> Vector:
+        """Px, summed in twice the precision."""
+        sums.add_image(self._P, x, image := np.zeros(x.size), np.zeros(x.size))
+        return image
+
+    def misfit(self, x: Vector) -> float:
+        """|Gx - b|^2 / 2, but no less than its rounding. Infinite without such a term."""
+        if self._squares is None or not self.constant:
+            return np.inf
+        return max(self._squares.misfit(x), 1e-30 * self.constant)
 
     def hessian_terms(self, x: Vector) -> Vector:
         """The size of what the Hessian times x sums."""

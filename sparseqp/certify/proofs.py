@@ -9,6 +9,7 @@ import numpy as np
 from sparseqp.arrays import Vector, dot, largest
 from sparseqp.certify.optimality import OptimalityJudge, usable
 from sparseqp.kernels import sums
+from sparseqp.kernels.products import extent
 from sparseqp.result import Certificate
 
 # A Farkas vector or a ray may miss its equations by this share of both its size and its margin.
@@ -58,6 +59,15 @@ class Judge(OptimalityJudge):
         doubt = dot(np.abs(limits), _leeway(y, miss, self.At.magnitudes, self.A.magnitudes))
         return _outweighs(-(high + low), terms, doubt, (miss, self.At.magnitudes(_blurred(y))))
 
+    def is_narrow(self, proof: Certificate) -> bool:
+        """Whether the contradiction that a Farkas vector shows is so slight that a point could still pass."""
+        data = self.data
+        _, *on_rows, _ = sums.support(proof.y, data.l, data.u)
+        _, *on_bounds, _ = sums.support(proof.z, data.lb, data.ub)
+        weight = float(np.abs(proof.y).sum())
+        size = extent(data.l, data.u)[1] * weight
+        return weight > 0 and -sum(on_rows) - sum(on_bounds) <= self.eps_abs * weight + self.eps_rel * size
+
     def suggests_ray(self, direction: Vector, tolerance: float) -> bool:
         """Whether a direction comes near to being a ray."""
         data = self.data
@@ -77,6 +87,12 @@ class Judge(OptimalityJudge):
         data = self.data
         ray = (ray - _blocked(ray, data.lb, data.ub)) * (LIFT if largest(data.q) < TINY else 1.0)
         if not self.suggests_ray(ray, PROOF_TOLERANCE):
+            return False
+        # The rounding of large entries of P can swallow what the small ones make of a direction. So the exact product
+        # must pass too, unless the curvature is no more than rounding a true ray would leave.
+        image = self.objective.exact_image(ray)
+        is_flat = dot(ray, image) <= PROOF_NOISE**2 * dot(np.abs(ray), self.objective.hessian_terms(ray))
+        if not (is_flat or largest(image) <= PROOF_TOLERANCE * min(largest(ray), -dot(data.q, ray))):
             return False
         bend = self.objective.hessian_times(ray), self.objective.hessian_terms(_blurred(ray))
         rows = _blocked(self.A @ ray, data.l, data.u), self.A.magnitudes(_blurred(ray))

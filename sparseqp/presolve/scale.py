@@ -170,7 +170,7 @@ def _least_squares(model: Model, diagonal: Vector) -> Factors:
         _Terms.of(limits, VECTOR_WEIGHT, (own, signs), (own, 0.0)),
     ]
     logs, prior, indices, powers = map(np.concatenate, zip(*terms, strict=True))
-    parts = np.arange(0, indices.size + 1, 2), indices.ravel(), powers.ravel(), n + m + 1
+    parts = np.arange(0, indices.size + 1, 2, dtype=np.int64), indices.ravel(), powers.ravel(), n + m + 1
     system, transposed, squares = Lines(*parts), Lines(*parts, True), Lines(*parts[:2], parts[2] ** 2, parts[3], True)
     found, weights, misses = np.zeros(n + m + 1), prior, logs
     for _ in range(REWEIGHTINGS):

@@ -26,7 +26,7 @@ FIRM = 1e4  # a multiplier this many times the dual error will not change sign
 
 class Audit:
     """`error` is the worst of three ratios: a violation over the room, a dual residual over the force, and a
-    multiplier times its limit's distance over both. An entry within `eps_abs` counts as zero."""
+    multiplier times its limit's distance over both. An entry within the judge's `eps_abs` counts as zero."""
 
     def __init__(self, model: Model, judge: Judge, point: Point, measures: Measures) -> None:
         assert measures.errors is not None
@@ -45,6 +45,8 @@ class Audit:
         apart = np.where(multipliers > 0, distances[1], distances[0])
         apart[multipliers == 0] = 0.0
         is_room = (distances > AT_LIMIT * terms) & (distances < np.inf) & (model.lower < model.upper)
+        sides = model.sides(self.point)  # an interior point has not quite reached its active limits
+        is_room &= [sides >= 0, sides <= 0]
         self.room = _lower_quartile((distances / norms)[is_room]) or _distance_moved(model, judge, point.x)
         self._multipliers = np.abs(multipliers) * norms
         self._is_near = apart <= GROSS * self.room * norms

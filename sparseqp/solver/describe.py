@@ -8,7 +8,7 @@ from sparseqp.linalg.context import Context
 from sparseqp.presolve.reduce import Reduction
 from sparseqp.presolve.squares import formed_if_cheaper
 from sparseqp.presolve.structure import structure
-from sparseqp.problem import Problem
+from sparseqp.problem import Problem, unchanged
 from sparseqp.solver import planner
 from sparseqp.solver.pipeline import matrices_of, model_of
 
@@ -32,6 +32,7 @@ def describe(problem: Problem) -> Description:
 
 def described(problem: Problem) -> tuple[Description, tuple[Step, ...]]:
     """The description, and the plan up to its sure route."""
+    problem = unchanged(problem)
     model = formed_if_cheaper(Reduction(model_of(problem, matrices_of(problem, Context()))).model)
     routes = []
     for route in planner.plan(model, None):

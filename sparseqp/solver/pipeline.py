@@ -28,6 +28,7 @@ from sparseqp.solver.refinement import Refinement
 from sparseqp.solver.strategies.prepare import on_best_squares
 
 CUT_SHORT = (Status.time_limit, Status.iteration_limit, Status.stopped)
+NOISE_GROWTH = 100.0  # from the noise in one entry to that in a residual or a gap
 TIGHTEST = 1e-13  # methods aim no lower than this relative error by themselves; the judge may still ask for more
 
 
@@ -49,6 +50,8 @@ class Attempt:
         self.model = model_of(problem, memory.matrices)
         settings = progress.settings
         self.goal = Goal(Judge(problem, settings.eps_abs, settings.eps_rel), settings.max_gap)
+        design = memory.matrices.design
+        self._noise = 0.0 if design is None else design.noise  # the relative precision of the data, if it is low
         tolerance = max(settings.eps_abs, settings.eps_rel, TIGHTEST)
         self._run = Run(progress, memory, self.goal, tolerance, problem.offset + self.goal.judge.objective.constant)
         progress.sign = problem.objective_sign
@@ -79,10 +82,11 @@ class Attempt:
             solve(self.model, self._run, self.start)
             if not goal.met:
                 self._offer_latest()
-            if not goal.is_over():
+            if not goal.is_over() or (goal.has_narrow_proof and not goal.met):
                 self._find_feasible_point()
-            self._refinement = Refinement(self.model, self._run, solve)
-            self._refinement.run()
+            self._refinement = Refinement(self.model, self._run)
+            if not self._is_at_the_noise():
+                self._refinement.run(solve)
             if goal.has_ray:  # which proves unboundedness only together with a feasible point
                 self._find_feasible_point()
         except Halt as halt:
@@ -99,6 +103,7 @@ class Attempt:
         reduction, goal = Reduction(outer), outer_run.goal
         if not self._convex:
             choose.require_convex_for(name, reduction.model)
+            self._noise = max(self._noise, reduction.model.matrices.noise)
         self._convex = True
         if (normalising := Normalising.of(outer)) is not None:
             outer_run, start = outer_run.through(normalising), start and normalising.apply(start)
@@ -110,7 +115,9 @@ class Attempt:
         if name == "auto" and self.progress.method == name:
             run.enter("block")  # until a route says otherwise: presolve ends on the exact active set too
         if conflict is not None and reduction.severity > 1 and outer_run.proves_infeasible(conflict):
-            return
+            if not goal.has_narrow_proof:
+                return
+            goal.certificate = None  # presolve has let the limits meet halfway
         if known is not None and goal.judge.measure(*known).relative <= AT_ROUNDING and goal.offer(known):
             return
         if model.n == 0:
@@ -144,14 +151,23 @@ class Attempt:
             if not run.accepts(change.model.origin()):
                 run.say("looking for a feasible point, without the objective")
                 solve(change.model, run, None)
-            Refinement(change.model, run, solve).run()
+                if not side.met and self.progress.held is not held:
+                    side.offer(self.progress.latest() or change.model.origin())
+            Refinement(change.model, run).run(solve)
         finally:
             self.progress.method, self.progress.held = method, held
-        if side.certificate is not None:
-            goal.certificate = side.certificate
-        elif goal.has_ray and side.best is not None:
-            goal.best = None
-            goal.offer(change.restore(side.best.point))
+        goal.certificate = side.certificate or goal.certificate
+        if side.met and side.best is not None and goal.certificate is not None:
+            goal.best = None  # what goes with a proof is the most feasible point
+        if side.best is not None:
+            goal.offer(side.best.point)
+
+    def _is_at_the_noise(self) -> bool:
+        """Whether the best point fails only by as much as the data's own precision explains."""
+        if self.goal.settled or self.goal.best is None:
+            return False
+        measures = self.goal.best.measures
+        return min(measures.relative, measures.excess * self._run.tolerance) <= NOISE_GROWTH * self._noise
 
     def _offer_latest(self) -> None:
         if (latest := self.progress.latest()) is not None:
@@ -171,7 +187,7 @@ class Attempt:
     def _is_sound(self, was_cut_short: bool) -> bool:
         """Whether the best point, which passes, is also right by the rule of `refinement`."""
         if self._refinement is None and was_cut_short:
-            self._refinement = Refinement(self.model, self._run, partial(self._presolve_and_solve, "auto"))
+            self._refinement = Refinement(self.model, self._run)
         return self._refinement is None or self._refinement.is_sound
 
     def result(self, unproven: Status) -> Result:
@@ -204,5 +220,5 @@ class Attempt:
             factorisations=model.context.factorisations,
             seconds=progress.seconds(),
             history=tuple(progress.history),
-            message=messages.why(status, measures, progress.settings, is_sound),
+            message=messages.why(status, measures, progress.settings, is_sound, self._noise * self._is_at_the_noise()),
         )

@@ -66,10 +66,15 @@ def plan(model: Model, start: Guess | None, whole: bool = True) -> Iterator[Rout
     if equalities:
         yield Route("direct solve", "kkt", "it is sure", checked(scaled(kkt.solve)))
     yield Route("interior point and finish", "interior_point", "it is sure", checked(eliminated(finish.solve)))
-    if whole and model.matrices.noise:
-        yield Route("primal active set", "primal", "only descent finds a minimum in P's noise", scaled(rescue.descend))
     if whole:
         yield Route("a search for a ray", "interior_point", "it may be unbounded", scaled(rescue.find_ray))
+    if whole and rescue.may_descend(model):
+
+        def descend(model: Model, run: Run, _: Guess | None) -> None:
+            scaled(rescue.descend)(model, run, start)  # not from the interior point, which holds no limit
+
+        allowance = rescue.allowance(model, sure.known)
+        yield Route("primal active set", "primal", "P may be noisy or nearly singular", descend, allowance, 0.0)
 
 
 def _bets_on_groups(model: Model, start: Guess | None, sure: SureCost) -> Iterator[Route]:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseqp.arrays import Mask, largest
-from sparseqp.certify import Judge
+from sparseqp.certify import Judge, Measures
 from sparseqp.certify.optimality import ROUNDING
 from sparseqp.model import Model, Point
 from sparseqp.presolve.centre import Centring
@@ -26,7 +26,7 @@ from sparseqp.solver.audit import GROSS, Audit
 
 ROUNDS = 3  # each gains about as many digits as the tolerance has
 SLACK = 10.0  # times a tolerance: the audit's scales are typical ones, where those of `certify` are the largest
-CHEAP = 0.02  # seconds, by `costs`, that a correction may take after even the shortest solve
+CHEAP = 0.02  # seconds, by `costs`: after so short a solve, every error above `eps_abs` is worth one correction
 
 
 class Correction(NamedTuple):
@@ -36,10 +36,10 @@ class Correction(NamedTuple):
 
 
 class Refinement:
-    """Corrects the best point of a run's goal by `solve`, and keeps the estimate of its error."""
+    """Corrects the best point of a run's goal, and keeps the estimate of its error."""
 
-    def __init__(self, model: Model, run: Run, solve: Method) -> None:
-        self._model, self._run, self._solve = model, run, solve
+    def __init__(self, model: Model, run: Run) -> None:
+        self._model, self._run = model, run
         self._tolerance = SLACK * run.goal.judge.eps_rel
         self._estimate(None)
 
@@ -48,36 +48,47 @@ class Refinement:
         """Whether the point may be called optimal if it passes. It need not be final: only a gross error bars it."""
         return self._error <= max(GROSS, self._tolerance)
 
-    def run(self) -> None:
-        """A sound answer is corrected only if that costs less than finding it did."""
+    def run(self, solve: Method) -> None:
+        """Correct by `solve`. A sound answer is corrected only if that costs less than finding it did."""
         goal, work = self._run.goal, self._model.context.work
-        budget, aim = max(work, CHEAP), self._tolerance if work > CHEAP else 0.0
+        aim = self._tolerance if work > CHEAP else 0.0
         for _ in range(ROUNDS):
-            if self._audit is None or (goal.met and goal.certificate is None and self._error <= aim):
+            if goal.best is None or goal.has_ray or goal.best.measures.status(goal.max_gap) == "suboptimal":
                 return
-            correct = partial(self._correct, self._audit)
-            is_optional = goal.met and self.is_sound
-            if not (self._run.wager("refinement", budget, correct, 0.0) if is_optional else correct(self._run)):
+            # A fit is read by its misfit, which may be far smaller than both its terms and eps_abs.
+            fit_gap = self._tolerance * goal.judge.objective.misfit(goal.best.point.x) if self._tolerance else math.inf
+            is_close = self._surplus <= (fit_gap if work <= CHEAP else GROSS / max(self._tolerance, ROUNDING) * fit_gap)
+            if goal.met and goal.certificate is None and self._error <= aim and is_close:
+                return
+            audit = self._audit or Audit(self._model, goal.judge, *goal.best)
+            correct = partial(self._correct, solve, audit, min(goal.judge.eps_abs, fit_gap))
+            if goal.met and self.is_sound:
+                has_gained = self._run.wager("refinement", max(work, 10 * CHEAP), correct, forecast=0.0)
+            else:
+                has_gained = correct(self._run)
+            if not has_gained:
                 return
             aim = self._tolerance
 
-    def _correct(self, audit: Audit, run: Run) -> bool:
+    def _correct(self, solve: Method, audit: Audit, eps_abs: float, run: Run) -> bool:
         """One round. Returns whether another could gain more."""
         goal, before = run.goal, run.goal.best
         assert before is not None
+        firm = audit.firm()
+        correction = partial(self._correction, solve, audit, eps_abs, run)
+        found = None if goal.certificate is not None else correction(firm, forgiving=False)
         # Totals that were rounded contradict each other. No proof of that displaces a point whose violations are
         # negligible: the correction then leaves them as they are.
-        forgiving = goal.settled and before.measures.primal_excess <= 1 and audit.primal_error <= self._tolerance
-        firm = audit.firm()
-        found = None if goal.certificate is not None else self._correction(audit, run, firm, forgiving=False)
+        forgiving = before.measures.primal_excess <= 1 and audit.primal_error <= self._tolerance
+        forgiving &= before.measures.primal_residual > 0
         if (found is None or not found.goal.met) and (forgiving or (firm.any() and goal.certificate is None)):
-            found = self._correction(audit, run, np.zeros_like(firm), forgiving)
+            found = correction(np.zeros_like(firm), forgiving)
         if found is None:
             return False
         if found.point is None:
             goal.certificate = found.goal.certificate or goal.certificate
             return False
-        if found.goal.met or goal.judge.measure(*found.point).residual < before.measures.residual:
+        if found.goal.met or _is_better(goal.judge.measure(*found.point), before.measures):
             goal.offer(found.point)
         if goal.best is None or goal.best is before:
             return False
@@ -86,14 +97,16 @@ class Refinement:
         self._estimate(found)
         return goal.met or goal.best.measures.excess < 0.5 * before.measures.excess
 
-    def _correction(self, audit: Audit, run: Run, firm: Mask, forgiving: bool) -> Correction | None:
+    def _correction(
+        self, solve: Method, audit: Audit, eps_abs: float, run: Run, firm: Mask, forgiving: bool
+    ) -> Correction | None:
         """None if a limit that seemed firm was not."""
         judge = run.goal.judge
         centring = Centring(self._model, judge, audit.point, firm, forgiving)
-        goal = Goal(Judge(centring.model, judge.eps_abs, run.tolerance), prover=judge)
+        goal = Goal(Judge(centring.model, eps_abs, run.tolerance), prover=judge)
         run.say("refining: solving again, centred on the best point")
         run = replace(run, offset=run.offset - judge.objective.constant, resumed=False)
-        self._solve(centring.model, run.through(centring).towards(goal), centring.start)
+        solve(centring.model, run.through(centring).towards(goal), centring.start)
         if goal.certificate is not None or goal.best is None:
             return Correction(centring.model, goal, None)
         point = centring.restore(goal.best.point)
@@ -101,23 +114,36 @@ class Refinement:
 
     def _estimate(self, last: Correction | None) -> None:
         """Take the least of the estimates that apply to the best point."""
-        self._audit = audit = audit_of(self._model, self._run.goal)
+        goal = self._run.goal
+        self._audit = audit = _audit_of(self._model, goal)
         self._error = 0.0 if audit is None else audit.error
-        if audit is None or last is None or last.goal.best is None or not last.goal.met:
+        self._surplus = math.inf if goal.best is None else _surplus(goal.best.measures, goal.best.point)
+        if last is None or last.goal.best is None or not last.goal.met:
             return
-        # A point together with its correction has more digits than their sum, so it is audited in that form too.
-        unrounded = audit_of(last.model, last.goal)
-        size = largest(audit.point.x)
-        moved = max(largest(last.goal.best.point.x) - ROUNDING * size, 0.0) / (audit.room or size or math.ulp(0))
-        self._error = min(self._error, moved, 0.0 if unrounded is None else unrounded.error)
+        # A point together with its correction has more digits than their sum, so it is judged in that form too.
+        correction, measures = last.goal.best
+        self._surplus = min(self._surplus, _surplus(measures, last.point or correction))
+        if audit is not None:
+            unrounded = _audit_of(last.model, last.goal)
+            size = largest(audit.point.x)
+            moved = max(largest(correction.x) - ROUNDING * size, 0.0) / (audit.room or size or math.ulp(0))
+            self._error = min(self._error, moved, 0.0 if unrounded is None else unrounded.error)
 
 
-def audit_of(model: Model, goal: Goal) -> Audit | None:
-    """None if there is nothing to refine: no point, a ray, all that `max_gap` asks, or errors within `eps_abs`."""
-    if goal.best is None or goal.has_ray or goal.best.measures.status(goal.max_gap) == "suboptimal":
+def _surplus(measures: Measures, point: Point) -> float:
+    """How far the objective may be above its minimum, if x is off by no more than its own size."""
+    return measures.duality_gap + measures.dual_residual * largest(point.x)
+
+
+def _is_better(new: Measures, old: Measures) -> bool:
+    return new.residual < old.residual or (new.objective < old.objective and new.primal_residual <= old.primal_residual)
+
+
+def _audit_of(model: Model, goal: Goal) -> Audit | None:
+    """None unless there is an answer with an error above `eps_abs`."""
+    if goal.best is None or goal.best.measures.status(goal.max_gap) != "optimal":
         return None
     point, measures = goal.best
-    error = max(measures.residual, measures.duality_gap)
-    if goal.met and goal.certificate is None and error <= SLACK * goal.judge.eps_abs:
+    if max(measures.residual, measures.duality_gap) <= SLACK * goal.judge.eps_abs:
         return None
     return Audit(model, goal.judge, point, measures)

@@ -26,7 +26,7 @@ def test_a_proven_result_has_none():
 
 
 def test_a_point_that_passes_only_by_its_large_terms_is_not_optimal(monkeypatch):
-    monkeypatch.setattr("sparseqp.solver.pipeline.refinement.refine", lambda *_: False)
+    monkeypatch.setattr("sparseqp.solver.refinement.Refinement.is_sound", False)
     result = solve(gallery.lasso(100, 200))
     assert result.status == "stalled" and "only because its terms are large" in result.message
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from sparseqp.arrays import Indices, Sparse, Vector, cached
+from sparseqp.arrays import Indices, Sparse, Vector, cached, norm
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.operators.matrices import DENSE_LIMIT, full_matrix, products, submatrix, with_values
@@ -15,6 +15,7 @@ from sparseqp.linalg.sparse import Symmetric, guessed_fill
 from sparseqp.machine import memory
 
 PRODUCTS = 200  # about what the projection method takes: forming G'G must be repaid by so many
+LOW_PRECISION = 1e-12  # a relative error that no sum in float64 would have
 PROBES = 6  # for the column norms of an operator
 EVEN = 0.2  # the spread of their logarithms, beyond the probes' own noise, within which they count as equal
 
@@ -22,6 +23,10 @@ EVEN = 0.2  # the spread of their logarithms, beyond the probes' own noise, with
 class Design(Protocol):
     G: Any
     product_cost: float  # of G' times G times a vector
+
+    @property
+    def noise(self) -> float:
+        """The relative error of the products, if it is far above float64's; else zero."""
 
     def normal_product(self, x: Vector) -> Vector: ...
 
@@ -51,6 +56,8 @@ def design_of(G: Any, context: Context) -> Design:
 
 
 class SparseDesign:
+    noise = 0.0
+
     def __init__(self, G: Sparse, context: Context) -> None:
         self.G, self._context, (self._G, self._Gt) = G, context, products(G)
         self.product_cost = costs.product(sum(G.shape), 2 * G.nnz)
@@ -84,6 +91,8 @@ class SparseDesign:
 
 
 class DenseDesign:
+    noise = 0.0
+
     def __init__(self, G: np.ndarray, context: Context) -> None:
         self.G, self._context, (m, n) = G, context, G.shape
         self._device = context.backend.device(min(m, n))
@@ -136,6 +145,14 @@ class _Columns:
 class OperatorDesign:
     def __init__(self, G: Any) -> None:
         self.G, self.product_cost = G, costs.product(sum(G.shape), 10 * sum(G.shape))  # a guess: nothing rivals it
+
+    @cached
+    def noise(self) -> float:
+        """Exact products are linear, so that of three times a vector is three times the vector's."""
+        probe = np.random.default_rng(0).standard_normal(self.G.shape[1])
+        image = self.normal_product(probe)
+        miss = norm(self.normal_product(3 * probe) / 3 - image) / (norm(image) or 1.0)
+        return miss if miss > LOW_PRECISION else 0.0
 
     def _transposed(self, residual: Vector) -> Vector:
         return np.array(self.G.rmatvec(residual), dtype=np.float64).ravel()  # a copy, as the operator may keep its own

@@ -29,7 +29,7 @@ from sparseqp.runtime.run import Run
 
 MARGIN, LEAST_MARGIN = 5e-3, 1e-6  # the share of the way to the boundary that a step leaves falls with the error
 LARGEST_UNIT = 1e8  # a gap is small beside the objective, or beside one in the caller's units, down to this
-PATIENCE = 15  # iterations in which no error falls by a tenth, before the method gives up
+PATIENCE = 15  # iterations in which no error falls by a fifth, before the method gives up
 MAX_ITERATIONS = 400
 AT_ROUNDING = 1e-13  # a relative residual whose further fall is no progress
 DECIDED = 1e3  # a slack and a multiplier this far apart need no other evidence
@@ -65,7 +65,7 @@ class Record:
         self.error = min(self.error, max(now.relative))
         floors = Errors(primal=AT_ROUNDING, dual=AT_ROUNDING, gap=AT_ROUNDING**2)
         for kind, floor in enumerate(floors):
-            if now.errors[kind] < 0.9 * self._least[kind] and now.relative[kind] > floor:
+            if now.errors[kind] < 0.8 * self._least[kind] and now.relative[kind] > floor:
                 self._least[kind] = now.errors[kind]
                 self._idle = 0
 

@@ -12,6 +12,8 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Sides, Vector, clip, dot, largest, norm
+from sparseqp.linalg.iterative.refine import ROUNDING
+from sparseqp.linalg.operators.curvature import row_sizes
 from sparseqp.linalg.systems.bordered import Singular
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.parts.curvature import refuse_downward
@@ -30,6 +32,7 @@ PIVOT = 1e-9  # a constraint that changes by less than this share of the step de
 SLACK = 1e-13  # of the point's size: how far Harris's test may pass a limit to find a better pivot
 FLAT = 1e-13  # curvature per squared length, on an equilibrated P
 STALE_ESTIMATE = 10.0  # times the true length of an edge: all the estimates then start afresh
+STEP_PRODUCTS = 4  # about what a step costs, in products with the KKT matrix
 REFRESH = 100  # steps between recomputing the gradient and moving back onto the working set
 ATTEMPTS = 6  # fresh starts, from the point reached, after a factor turns singular or the point drifts
 SAME_OBJECTIVE = 1e-9  # a fresh start that changes it by less found the same point, and so would another
@@ -45,6 +48,7 @@ class Primal:
         self.sides: Sides = sides * self.working.held
         self._equality, self._watch = model.lower == model.upper, CycleWatch(sides.size)
         self.gradient, self.force = self.working.product(x) + model.q, np.zeros(sides.size)
+        self._P_norm = largest(row_sizes(model.P))
         self.ray: Vector | None = None
         self._edge_lengths = np.ones(sides.size)
 
@@ -52,6 +56,7 @@ class Primal:
         """Ends at an optimum, on a ray, or when rounding errors make it cycle."""
         at_minimum, steps, settling = False, 0, np.inf
         while not self._watch.hopeless:
+            self.model.context.spend(step_cost(self.model))
             step, self.force = self.working.newton(self.gradient, at_minimum)
             if not at_minimum and largest(step) > ZERO_STEP * largest(self.x) and not self._at_vertex():
                 at_minimum = self._follow(step, 1.0, None)  # Case 1
@@ -82,7 +87,8 @@ class Primal:
     def _wrong_sign(self) -> int | None:
         """The held constraint whose multiplier is most wrong; under Bland's rule, the first that is wrong at all."""
         pull = np.where(self.sides == 0, np.abs(self.force), -self.sides * self.force) * ~self._equality
-        wrong = pull > WRONG_SIGN * max(largest(self.gradient, self.model.q), 1e-3 * largest(self.force))
+        size = max(largest(self.gradient, self.model.q), 1e-3 * largest(self.force))
+        wrong = pull > max(WRONG_SIGN * size, ROUNDING * self._P_norm * largest(self.x))
         return (
             int((wrong if self._watch.repeats else wrong * pull / self._edge_lengths).argmax()) if wrong.any() else None
         )
@@ -177,6 +183,10 @@ class Primal:
     def _report(self, event: str, step: Vector, length: float = np.nan) -> None:
         objective = np.nan if self._phase else self._objective()
         self.run.report(self.point(), self._phase + event, objective, sides=self.sides, length=length, step=step)
+
+
+def step_cost(model: Model) -> float:
+    return STEP_PRODUCTS * model.matrices.product_cost
 
 
 def _minimised(model: Model, run: Run, x: Vector, wanted: Sides | None, cautious: bool, phase: str = "") -> Primal:

@@ -5,14 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.certify.optimality import AT_ROUNDING
+from sparseqp.linalg.operators.matrices import lengths
 from sparseqp.methods.block.pivots import pivot
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.interior import InteriorPoint
 from sparseqp.methods.pivoting import primal
 from sparseqp.model import Guess, Model
 from sparseqp.presolve.questions import Recession
+from sparseqp.runtime.bet import Estimate
 from sparseqp.runtime.run import Run
 from sparseqp.solver.strategies.finish import PIVOTS
+
+DESCENT_STEPS = 4
+PATIENCE = 0.3  # seconds, by `costs`, that a last attempt is worth on any problem
 
 
 def find_ray(model: Model, run: Run, start: Guess | None) -> None:
@@ -37,6 +42,18 @@ def find_ray(model: Model, run: Run, start: Guess | None) -> None:
         run.progress.held = held
 
 
+def may_descend(model: Model) -> bool:
+    """Descent is for a hard Hessian. But where nothing limits a variable, P's noise may leave no minimum."""
+    unlimited = (np.isinf(model.lb) | np.isinf(model.ub)) & (lengths(model.A) == 0)
+    return (model.P.nnz > 0 or model.G is not None) and not (model.matrices.noise and unlimited.any())
+
+
+def allowance(model: Model, sure_cost: float) -> list[Estimate]:
+    """What `descend` may spend: a few steps for each limit, if so many are affordable."""
+    steps = DESCENT_STEPS * (model.n + model.m)
+    return [Estimate(min(steps * primal.step_cost(model), max(sure_cost, PATIENCE)))]
+
+
 def descend(model: Model, run: Run, start: Guess | None) -> None:
-    """From a vertex: a face that is built up one variable at a time never curves downwards."""
-    primal.solve(model, run, None)
+    """In a noisy P it starts from a vertex: a face that is built up one variable at a time never curves downwards."""
+    primal.solve(model, run, None if model.matrices.noise else start)
