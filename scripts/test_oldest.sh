@@ -8,10 +8,12 @@ if [ "${1:-}" = --no-build ]; then shift; else install --editable .; fi
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-oldest=$(sed -nE '/^dependencies = /,/^]/s/^ +"([a-z]+)>=([0-9.a-z]+)",$/\1==\2/p' pyproject.toml)
+# Each "name>=version" becomes name==version, and keeps its condition on the platform.
+sed -nE '/^dependencies = /,/^]/s/^ +"([a-z]+)>=(.+)",$/\1==\2/p' pyproject.toml | grep -v ^pymetis >"$scratch/oldest.txt"
 .venv/bin/python -m venv --without-pip "$scratch"
 # The readers are tested against files that HiGHS and qpsolvers write.
-.venv/bin/python -m pip --python "$scratch/bin/python" install --quiet --no-compile pytest highspy qpsolvers $oldest
+.venv/bin/python -m pip --python "$scratch/bin/python" install --quiet --no-compile pytest highspy qpsolvers \
+    --requirement "$scratch/oldest.txt"
 export PYTHONPATH=$PWD
 shopt -s nullglob
 "$scratch/bin/python" -m pytest -q -p no:cacheprovider \

@@ -6,6 +6,8 @@ from sparseqp.gallery.parts import laplacian
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.iterative import multigrid
 
+pytest.importorskip("pyamg")
+
 
 @pytest.mark.parametrize(("side", "dims"), [(3000, 1), (70, 2), (17, 3)])
 @pytest.mark.parametrize("shuffled", [False, True])

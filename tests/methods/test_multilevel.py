@@ -12,6 +12,8 @@ from sparseqp.methods.projection import multilevel
 from sparseqp.solver import choose
 from tests.planted import kkt_error
 
+pytest.importorskip("pyamg")
+
 
 @pytest.fixture
 def alone(monkeypatch):

@@ -1,4 +1,5 @@
 """Classical algebraic multigrid (Ruge and Stüben, "Algebraic multigrid"), on PyAMG's coarsening.
+Without PyAMG no matrix suits it, and other methods take over.
 
 The hierarchy is built once, for the whole matrix. On a face, each level keeps the unknowns whose interpolation stays
 within the face, so its matrix is still exact.
@@ -6,6 +7,7 @@ within the face, so its matrix is still exact.
 
 from __future__ import annotations
 
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,8 +45,23 @@ class Transfer(NamedTuple):
 
 
 def suits(matrix: Sparse) -> bool:
-    """Whether the matrix is large and like a Laplacian: constants cost little, and couplings are negative."""
-    if matrix.shape[0] <= COARSEST or not 0 < matrix.nnz < 2**31 or not (diagonal := diagonal_of(matrix)).min() > 0:
+    """Whether PyAMG is installed, and the matrix is large and like a Laplacian."""
+    if matrix.shape[0] <= COARSEST or not 0 < matrix.nnz < 2**31:
+        return False
+    return _is_like_laplacian(matrix) and _has_pyamg()
+
+
+def _has_pyamg() -> bool:
+    try:
+        return find_spec("pyamg") is not None
+    except ValueError:  # sys.modules holds a stand-in for it
+        return False
+
+
+def _is_like_laplacian(matrix: Sparse) -> bool:
+    """Constants cost little, and couplings are negative."""
+    diagonal = diagonal_of(matrix)
+    if not diagonal.min() > 0:
         return False
     lines, ones = lines_of(matrix), np.ones(diagonal.size)
     sums = lines @ ones
