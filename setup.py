@@ -32,7 +32,7 @@ class BuildKernels(build_ext):
         stale = [kernel for kernel in kernels if self.force or not self._is_current(kernel)]
         if not stale:
             return
-        if advice := toolchain.missing_headers():
+        if advice := toolchain.missing_headers() or toolchain.inexact_arithmetic():
             raise PlatformError(advice)
         os.environ.update(toolchain.compiler_environment())
         self.parallel = self.parallel or min(len(stale), os.cpu_count() or 1)

@@ -1,4 +1,4 @@
-"""Finding a C compiler and Python's headers. This runs before any build requirement is installed."""
+"""Whether and how this machine can compile the kernels. This runs before any build requirement is installed."""
 
 import os
 import shlex
@@ -11,6 +11,28 @@ from pathlib import Path
 # No fused multiply-adds: the kernels' error-free products rely on each operation being rounded as it is written.
 GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off"]
 MSVC_FLAGS = ["/O2", "/fp:precise"]
+
+# These let the compiler change a result. Given to the linker, some make the whole process flush tiny numbers to zero.
+INEXACT_FLAGS = {
+    "-Ofast",
+    "-ffast-math",
+    "-funsafe-math-optimizations",
+    "-fassociative-math",
+    "-freciprocal-math",
+    "-ffinite-math-only",
+    "-fno-honor-infinities",
+    "-fno-honor-nans",
+    "-ffp-contract=fast",
+    "-ffp-contract=on",
+    "-ffp-model=fast",
+    "-ffp-model=aggressive",
+    "-mdaz-ftz",
+    "/fp:fast",
+    "-fp:fast",
+    "/fp:contract",
+    "-fp:contract",
+}
+FLAG_VARIABLES = ("CC", "CFLAGS", "CPPFLAGS", "LDSHARED", "LDFLAGS", "CL", "_CL_")  # Visual C++ reads the last two
 
 
 def has_compiler() -> bool:
@@ -45,6 +67,20 @@ def missing_headers() -> str | None:
         f"sparseqp compiles its kernels and needs Python's headers, but there is no Python.h in {folder}. "
         f"On Debian or Ubuntu: apt install python{version}-dev. On Fedora or RHEL: dnf install python{version}-devel. "
         "Or use a Python from python.org, conda or uv, which has them."
+    )
+
+
+def inexact_arithmetic() -> str | None:
+    """What to remove if the environment asks for inexact arithmetic, else None."""
+    found = []
+    for variable in FLAG_VARIABLES:
+        flags = os.environ.get(variable, "").split()
+        found += [f"{flag} from {variable}" for flag in flags if flag in INEXACT_FLAGS]
+    if not found:
+        return None
+    return (
+        "sparseqp checks its answers with exact sums, which need each operation rounded as it is written. "
+        f"Remove {' and '.join(found)}, and build again."
     )
 
 

@@ -8,6 +8,9 @@ from libc.math cimport INFINITY, fabs
 from sparseqp.kernels.common cimport index_t, larger, position_t
 from sparseqp.kernels.products cimport Lines
 
+cdef extern from "rounding.h":
+    pass
+
 
 cdef inline double upper_half(double a) noexcept nogil:
     """The first 26 bits. A number that would overflow is left whole, and its products are merely rounded."""
@@ -114,3 +117,20 @@ def violations(const double[::1] high, const double[::1] low, const double[::1] 
             beyond[i] = above if above > 0 else below if below < 0 else 0 if fabs(high[i]) < INFINITY else INFINITY
             worst, size = larger(worst, fabs(beyond[i])), larger(size, fabs(high[i]))
     return result, worst, size
+
+
+def _check_rounding():
+    """Some compilers regroup sums and define no macro that says so. Then the remainder of a square is lost.
+
+    (1 + e)^2 = (1 + 2e) + e^2, and a double has no room for the last term.
+    """
+    e = 2.0 ** -30
+    factor = np.array([1 + e])
+    if exact_dot(factor, factor) != (1 + 2 * e, e * e):
+        raise ImportError(
+            "sparseqp's kernels were compiled with inexact arithmetic, so their checks cannot be trusted. "
+            "Build them again without fast-math options. Intel's compiler needs CFLAGS=-fp-model=precise."
+        )
+
+
+_check_rounding()
