@@ -68,7 +68,8 @@ class Pattern:
 
     def substitute(self, variables: Indices, targets: Indices, ratios: Vector) -> None:
         """Put ratio * target for each variable: with that map T, the matrices become AT and T'PT."""
-        onto, factors = np.arange(self.n), self.live_variables.astype(np.float64)
+        onto = np.arange(self.n, dtype=np.intp)
+        factors = self.live_variables.astype(np.float64)
         onto[variables], factors[variables] = targets, ratios
         self.rows = self.rows.substituted(self.live_rows, onto, factors, CANCELLED)
         self.columns = self.rows.transposed()
