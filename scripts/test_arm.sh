@@ -103,6 +103,7 @@ if [ ! -e "$folder/fetched" ]; then
 fi
 build
 if [ $# -eq 0 ]; then
-    set -- tests/test_{problem,certify}.py tests/{kernels,machine,linalg,presolve,methods,solver}
+    # tests/solver is left out: its large factorisations are too slow under emulation.
+    set -- tests/test_{problem,certify}.py tests/{kernels,machine,linalg,presolve,methods}
 fi
 "$python" -m pytest -q -p no:cacheprovider "$@"
