@@ -16,5 +16,5 @@ sed -nE '/^dependencies = /,/^]/s/^ +"([a-z]+)>=(.+)",$/\1==\2/p' pyproject.toml
     --requirement "$scratch/oldest.txt"
 export PYTHONPATH=$PWD
 shopt -s nullglob
-"$scratch/bin/python" -m pytest -q -p no:cacheprovider \
+"$scratch/bin/python" -m pytest -q -p no:cacheprovider -p tests.narrow_integers \
     tests/test_{problem,certify}.py tests/{kernel[s],machine,linalg,presolve,methods,solver,io} "$@"

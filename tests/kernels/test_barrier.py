@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparseqp.kernels import barrier
+from sparseqp.methods.interior.measures import Residuals
+from sparseqp.methods.interior.system import Lengths, Rates, Weights
 from tests.kernels.samples import frozen, limits, normal
 
 each_shape = pytest.mark.parametrize(("n", "m"), [(0, 0), (1, 0), (1, 1), (12, 0), (25, 20)])
@@ -41,19 +43,25 @@ def test_multipliers_and_primal_residuals(n, m):
 
 @each_shape
 def test_the_condensed_step_solves_newtons_equations(n, m):
-    case, primal, dual = Case(n, m), 0.1, 0.01
+    case, on_variables, on_equalities, on_rows = Case(n, m), 0.1, 0.01, 0.03
     slack, force, A = case.slack, case.force, case.rng.standard_normal((m, n))
     *residuals, fall = normal(case.rng, n, case.b.size, slack.size, slack.size)
-    weights, diagonal = map(frozen, case.passes.weigh(slack, force, primal, dual, 1e60))
-    rhs = frozen(case.passes.right_hand_side(residuals, fall, weights, diagonal))
-    solution = frozen(np.linalg.solve(np.block([[np.eye(n), A.T], [A, np.zeros((m, m))]]) + np.diag(diagonal), rhs))
-    dy, dslack, dforce, *lost = case.passes.step(solution, rhs, residuals[2], fall, weights, diagonal, slack, force)
-    dx, C, E = solution[:n], case.G @ np.r_[np.eye(n), A], A[case.equal]
-    assert_allclose((1 + primal) * dx + C.T @ dforce + E.T @ dy, -residuals[0], atol=1e-10)
-    assert_allclose(E @ dx - dual * dy, -residuals[1], atol=1e-10)
-    assert_allclose(C @ dx + dslack - dual * dforce, -residuals[2], atol=1e-10)
-    assert_allclose(force * dslack + slack * dforce, -fall * force, atol=1e-10)
-    assert_allclose(lost, [(-dslack / slack).max(initial=0), (-dforce / force).max(initial=0)])
+    residuals = Residuals(*residuals)
+    weighed = case.passes.weigh(slack, force, on_variables, on_equalities, on_rows, 1e60)
+    weights = Weights(slack, force, *map(frozen, weighed))
+    rhs = frozen(case.passes.right_hand_side(residuals, fall, weights))
+    matrix = np.block([[np.eye(n), A.T], [A, np.zeros((m, m))]]) + np.diag(weights.diagonal)
+    solution = frozen(np.linalg.solve(matrix, rhs))
+    rates = Rates(*case.passes.rates(solution, rhs, residuals.inequalities, fall, weights))
+    dx, dy, dslack, dforce = solution[:n], solution[n + case.equal], slack * rates.slack, force * rates.force
+    C, E, is_row = case.G @ np.r_[np.eye(n), A], A[case.equal], case.G[:, n:].any(axis=1)
+    assert_allclose((1 + on_variables) * dx + C.T @ dforce + E.T @ dy, -residuals.dual, atol=1e-10)
+    assert_allclose(E @ dx - on_equalities * dy, -residuals.equalities, atol=1e-10)
+    assert_allclose(C @ dx + dslack - on_rows * is_row * dforce, -residuals.inequalities, atol=1e-10)
+    assert_allclose(force * dslack + slack * dforce, -fall * slack * force, atol=1e-10)
+    assert_allclose([rates.slack_loss, rates.force_loss], [-rates.slack.min(initial=0), -rates.force.min(initial=0)])
+    reached = (slack + 0.7 * dslack) @ (force + 0.4 * dforce)
+    assert slack @ force + rates.change_of_products(Lengths(0.7, 0.4)) == pytest.approx(reached)
 
 
 @each_shape
@@ -74,12 +82,13 @@ def test_a_dual_residual_that_is_not_finite_shows(odd):
 @pytest.mark.parametrize("size", [0, 1, 50])
 def test_falls_and_steps(size):
     slack, force = map(frozen, (rng := np.random.default_rng(1)).uniform(0.1, 2, (2, size)))
-    dslack, dforce, before = normal(rng, size, size, size)
-    reached, step = (slack + 0.7 * dslack) * (force + 0.4 * dforce), (slack, force, dslack, dforce)
-    assert barrier.products_after(*step, 0.7, 0.4) == pytest.approx(reached.sum())
-    assert_allclose(force * barrier.corrected_fall(*step, 0.3), slack * force + dslack * dforce - 0.3)
+    of_slack, of_force = normal(rng, size, size)
+    step, products = (slack, force, of_slack, of_force), slack * force
+    assert_allclose(
+        products * barrier.corrected_fall(*step, 0.5, 0.3), products * (1 + 0.5 * of_slack * of_force) - 0.3
+    )
+    reached = products * (1 + 0.7 * of_slack) * (1 + 0.4 * of_force)
     pull = np.maximum(np.clip(reached, 0.2, 0.9) - reached, -0.9)
-    assert_allclose(barrier.recentred_fall(*step, 0.7, 0.4, before, 0.2, 0.9), before - pull / force)
-    moved = dslack.copy()
-    assert barrier.advance(slack, 0.7, moved) == top(dslack)
-    assert_array_equal(moved, slack + 0.7 * dslack)
+    assert_allclose(barrier.recentred_fall(*step, 0.7, 0.4, 0.2, 0.9), -(of_slack + of_force) - pull / products)
+    barrier.advance(slack, 0.7, moved := of_slack.copy())
+    assert_array_equal(moved, slack * (1 + 0.7 * of_slack))

@@ -119,7 +119,8 @@ def test_the_long_primal_step_saves_iterations_on_boxes_and_lowers_both_measures
     assert counts[0] <= 0.56 * counts[1]
 
 
-def test_primal_starts_afresh_only_while_that_changes_its_answer():
+def test_primal_starts_afresh_only_while_that_changes_its_answer(monkeypatch):
+    monkeypatch.setattr("sparseqp.solver.refinement.ROUNDS", 0)  # each would run the method again
     problem = gallery.kostina(30, 20, 5, 10).problem
     result, steps = traced(problem, "primal", eps_abs=1e-300, eps_rel=0.0)
     assert result.status == "stalled"

@@ -235,6 +235,38 @@ def beyond_float64(rng, plan):
     return trial._replace(problem=problem, settings={"eps_abs": 1e-25, "eps_rel": 0.0})
 
 
+def rounded_totals(rng, plan):
+    """Rows that are sums of other equalities, in units that make every total a repeating decimal cut to ten digits."""
+    plan = plans.with_an_equality(plans.boxed(plan))
+    equal = plan.A[plan.l == plan.u]
+    sums = rng.integers(0, 2, (rng.integers(1, 4), len(equal))) @ equal
+    totals, zeros = sums @ plan.x, np.zeros(len(sums))
+    plan = plan._replace(A=np.vstack([plan.A, sums]), y=np.r_[plan.y, zeros])
+    plan = plan._replace(l=np.r_[plan.l, totals], u=np.r_[plan.u, totals])
+    trial = _posed(plan, columns=rng.choice([3e-4, 7e-3, 0.3]))
+    p = trial.problem
+    rows = rng.choice([1e3, 1e6]) / 7
+    l, u = (np.array([float(f"{total:.10g}") for total in rows * limit]) for limit in (p.l, p.u))
+    noise = 1e-9 * top(plan.A @ plan.x, 1.0)
+    return trial._replace(problem=Problem(p.P, p.q, rows * p.A, l, u, p.lb, p.ub), rows=rows * trial.rows, noise=noise)
+
+
+def ratio(rng, plan):
+    """A linear program in Charnes and Cooper's form: x is multiplied by a scale variable, which one row makes huge."""
+    plan = plans.with_a_scale(plans.with_factor(plan, np.zeros((1, plan.x.size))))
+    size = 2.0 ** rng.integers(4, 21)
+    rows = np.r_[np.full(plan.y.size - 1, size), 1.0]
+    return _posed(plan, cost=size, columns=1 / size, rows=rows)
+
+
+def smooth_kernel(rng, plan):
+    """A fit of decaying exponentials, whose columns are nearly parallel, to data in raw units."""
+    n = plan.x.size
+    kernel = np.exp(-np.linspace(0.01, 4, 3 * n)[:, None] / np.geomspace(0.02, 8, n))
+    size = 2.0 ** rng.integers(0, 21)
+    return _posed(plans.with_factor(plan, np.rint(2**14 * kernel) / 2**14), cost=size**2, columns=1 / size, noisy=True)
+
+
 def warm(rng, plan):
     """An ordinary problem, after the solver has met it tiny, huge or far away."""
     earlier = _resized(plan, _power(rng, -1063, 50)) if rng.random() < 0.5 else _posed(plan, origin=_large(rng, 1e10))
@@ -266,9 +298,12 @@ KINDS = {
         (float32, ("box", "simplex", "groups", "general"), BOUNDED),
         (beyond_float64, STRUCTURES, OPTIMAL),
         (warm, STRUCTURES, OUTCOMES),
+        (rounded_totals, WITH_ROWS, OPTIMAL),
+        (ratio, STRUCTURES, OPTIMAL),
+        (smooth_kernel, ("box", "simplex", "general"), OPTIMAL),
     ]
 }
-ROUNDED = ("specks", "six_decimals", "float32", "beyond_float64")
+ROUNDED = ("specks", "six_decimals", "float32", "beyond_float64", "rounded_totals")
 
 
 def draw_trial(kind, seed, structure=None, status=None, sizes=SIZES):

@@ -39,6 +39,21 @@ def with_an_equality(plan):
     return plan._replace(A=A, l=np.r_[plan.l, total], u=np.r_[plan.u, total], y=np.r_[plan.y, 0.0])
 
 
+def with_a_scale(plan):
+    """Each limit b on a'x becomes one of zero on a'x - b t, with a new variable t that a last row holds at one."""
+    n = plan.x.size
+    normals, force = np.vstack([np.eye(n), plan.A]), np.r_[plan.z, plan.y]
+    lower, upper = np.r_[plan.lb, plan.l], np.r_[plan.ub, plan.u]
+    floored, capped = np.isfinite(lower), np.isfinite(upper) & (lower < upper)
+    A = np.vstack([np.c_[normals, -lower][floored], np.c_[normals, -upper][capped], np.eye(1, n + 1, n)])
+    l = np.r_[np.zeros(floored.sum()), np.full(capped.sum(), -np.inf), 1]
+    u = np.r_[np.where(lower < upper, np.inf, 0)[floored], np.zeros(capped.sum()), 1]
+    y = np.r_[np.where(lower < upper, np.minimum(force, 0), force)[floored], np.maximum(force, 0)[capped], 0]
+    y[-1] = -y @ A[:, n]
+    free = np.full(n + 1, np.inf)
+    return _optimum(np.c_[plan.G, np.zeros(len(plan.G))], A, l, u, -free, free, np.r_[plan.x, 1], y, np.zeros(n + 1))
+
+
 def boxed(plan):
     return plan._replace(lb=np.maximum(plan.lb, plan.x - 4), ub=np.minimum(plan.ub, plan.x + 4))
 

@@ -116,7 +116,7 @@ def overlapping_equalities(n=400):
 def test_a_lost_bet_hands_over_and_says_why(capsys):
     problem = beam()
     result, log = solve(problem, verbose=True), capsys.readouterr().out
-    assert "> projection is given up: it had used" in log and f"> on to {SURE}" in log
+    assert "> stopping projection: it had used" in log and f"> on to {SURE}" in log
     assert result.status == "optimal" and kkt_error(problem, result) <= 1e-9
 
 
