@@ -9,7 +9,6 @@ import numpy as np
 from sparseqp.arrays import Vector, dot, largest
 from sparseqp.certify.optimality import OptimalityJudge, usable
 from sparseqp.kernels import sums
-from sparseqp.kernels.products import extent
 from sparseqp.result import Certificate
 
 # A Farkas vector or a ray may miss its equations by this share of both its size and its margin.
@@ -22,6 +21,7 @@ PROOF_NOISE = 2e-15  # and each entry of the proof may be off by a few roundings
 MARGIN, LEAST_MISS = 3, 1e-16
 UNDERFLOW = 1e-290  # products below this lose digits, so a proof whose terms are tiny is lifted by a power of two
 TINY, LIFT = 1e-200, 2.0**400
+RAY_MULTIPLES = np.arange(16, 8, -1) / 16
 
 Operator = Callable[[Vector], Vector]
 
@@ -59,14 +59,11 @@ class Judge(OptimalityJudge):
         doubt = dot(np.abs(limits), _leeway(y, miss, self.At.magnitudes, self.A.magnitudes))
         return _outweighs(-(high + low), terms, doubt, (miss, self.At.magnitudes(_blurred(y))))
 
-    def is_narrow(self, proof: Certificate) -> bool:
-        """Whether the contradiction that a Farkas vector shows is so slight that a point could still pass."""
-        data = self.data
-        _, *on_rows, _ = sums.support(proof.y, data.l, data.u)
-        _, *on_bounds, _ = sums.support(proof.z, data.lb, data.ub)
-        weight = float(np.abs(proof.y).sum())
-        size = extent(data.l, data.u)[1] * weight
-        return weight > 0 and -sum(on_rows) - sum(on_bounds) <= self.eps_abs * weight + self.eps_rel * size
+    def mismatch(self, proof: Certificate) -> float:
+        """The share of their size by which the rows' limits would have to move, for a Farkas vector to fail."""
+        _, *on_rows, row_terms = sums.support(proof.y, self.data.l, self.data.u)
+        _, *on_bounds, _ = sums.support(proof.z, self.data.lb, self.data.ub)
+        return -(sum(on_rows) + sum(on_bounds)) / row_terms if row_terms else np.inf
 
     def suggests_ray(self, direction: Vector, tolerance: float) -> bool:
         """Whether a direction comes near to being a ray."""
@@ -80,7 +77,14 @@ class Judge(OptimalityJudge):
         """Normalise a direction into a checked ray of unbounded descent, if it is one."""
         ray = direction - _blocked(direction, self.data.lb, self.data.ub)
         ray /= largest(ray) or 1.0
-        return Certificate(ray, np.zeros(self.data.l.size), np.zeros(ray.size)) if self.is_ray(ray) else None
+        if not self.suggests_ray(ray, 1.0):
+            return None
+        # Callers check a ray in float64, where the rounding of large terms can fail a true one. Each multiple of it
+        # rounds in its own way.
+        for multiple in (factor * ray for factor in RAY_MULTIPLES):
+            if self.is_ray(multiple):
+                return Certificate(multiple, np.zeros(self.data.l.size), np.zeros(ray.size))
+        return None
 
     def is_ray(self, ray: Vector) -> bool:
         """Pd = 0 and q'd < 0 along a direction d that no limit blocks."""

@@ -1,4 +1,4 @@
-"""Two linear programs that tell why a problem has no solution: can its limits be met, and has it a ray?"""
+"""Changes that tell why a problem has no solution. Can its limits be met, or nearly so? Has it a ray?"""
 
 from __future__ import annotations
 
@@ -25,6 +25,21 @@ class WithoutObjective(InPlace):
 
     def restore(self, point: Point) -> Point:
         return Point(point.x, np.zeros(point.y.size), np.zeros(point.z.size))
+
+
+class Widening(InPlace):
+    """Moves each row's limits outwards by a share of their size, which reconciles totals that were rounded."""
+
+    unit = 1.0
+    offset = 0.0
+
+    def __init__(self, outer: Model, share: float) -> None:
+        l = outer.l * (1 - share * np.sign(outer.l))
+        u = outer.u * (1 + share * np.sign(outer.u))
+        self.model = replace(outer, l=l, u=u)
+
+    def restore(self, point: Point) -> Point:
+        return point
 
 
 class Recession(InPlace):

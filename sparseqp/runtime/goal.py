@@ -51,11 +51,6 @@ class Goal:
         return self.certificate is not None and bool(self.certificate.x.any())
 
     @property
-    def has_narrow_proof(self) -> bool:
-        """Whether the problem is proven infeasible, but by so little that a point could still pass."""
-        return self.certificate is not None and self.prover.is_narrow(self.certificate)
-
-    @property
     def settled(self) -> bool:
         return self.met or self.certificate is not None
 

@@ -45,8 +45,8 @@ class Audit:
         apart = np.where(multipliers > 0, distances[1], distances[0])
         apart[multipliers == 0] = 0.0
         is_room = (distances > AT_LIMIT * terms) & (distances < np.inf) & (model.lower < model.upper)
-        sides = model.sides(self.point)  # an interior point has not quite reached its active limits
-        is_room &= [sides >= 0, sides <= 0]
+        self._sides = sides = model.sides(self.point)  # an interior point has not quite reached its active limits
+        is_room &= [(sides >= 0) & (values > model.lower), (sides <= 0) & (values < model.upper)]
         self.room = _lower_quartile((distances / norms)[is_room]) or _distance_moved(model, judge, point.x)
         self._multipliers = np.abs(multipliers) * norms
         self._is_near = apart <= GROSS * self.room * norms
@@ -67,6 +67,15 @@ class Audit:
 
     def _ratio(self, errors: Vector, scales: Vector | float) -> float:
         return largest((errors / scales)[np.abs(errors) > self._eps_abs])
+
+    def has_room(self, tolerance: float) -> bool:
+        """Whether the violations are negligible. A far bound can feign room, as zero does for time stamps. So the
+        room counts only up to the spread of the free variables: the shortest span that holds a quarter of them."""
+        x = self.point.x
+        values = np.unique(x[self._sides[: x.size] == 0])
+        count = values.size // 4 + 1
+        spread = (values[count:] - values[:-count]).min(initial=self.room) if values.size > 1 else 0.0
+        return bool(self.primal_error <= tolerance and self.primal_error * self.room <= tolerance * spread)
 
     def firm(self) -> Mask:
         """The limits that surely hold at the solution."""

@@ -15,10 +15,11 @@ from sparseqp.linalg.operators.design import design_of
 from sparseqp.linalg.operators.matrices import transposed, without_zeros
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.normalise import Normalising
-from sparseqp.presolve.questions import WithoutObjective
+from sparseqp.presolve.questions import Widening, WithoutObjective
 from sparseqp.presolve.reduce import Reduction
+from sparseqp.presolve.transform import Transform
 from sparseqp.problem import Problem
-from sparseqp.result import Result, Status
+from sparseqp.result import Certificate, Result, Status
 from sparseqp.runtime.goal import Goal
 from sparseqp.runtime.memory import Memory
 from sparseqp.runtime.progress import Halt, Progress
@@ -28,6 +29,7 @@ from sparseqp.solver.refinement import Refinement
 from sparseqp.solver.strategies.prepare import on_best_squares
 
 CUT_SHORT = (Status.time_limit, Status.iteration_limit, Status.stopped)
+SPARE_WIDENING = 20.0  # times the mismatch that one proof shows: there may be others
 NOISE_GROWTH = 100.0  # from the noise in one entry to that in a residual or a gap
 TIGHTEST = 1e-13  # methods aim no lower than this relative error by themselves; the judge may still ask for more
 
@@ -82,8 +84,10 @@ class Attempt:
             solve(self.model, self._run, self.start)
             if not goal.met:
                 self._offer_latest()
-            if not goal.is_over() or (goal.has_narrow_proof and not goal.met):
+            if not goal.is_over():
                 self._find_feasible_point()
+            if goal.certificate is not None and not goal.met:
+                self._solve_if_narrow(goal.certificate)
             self._refinement = Refinement(self.model, self._run)
             if not self._is_at_the_noise():
                 self._refinement.run(solve)
@@ -115,9 +119,7 @@ class Attempt:
         if name == "auto" and self.progress.method == name:
             run.enter("block")  # until a route says otherwise: presolve ends on the exact active set too
         if conflict is not None and reduction.severity > 1 and outer_run.proves_infeasible(conflict):
-            if not goal.has_narrow_proof:
-                return
-            goal.certificate = None  # presolve has let the limits meet halfway
+            return
         if known is not None and goal.judge.measure(*known).relative <= AT_ROUNDING and goal.offer(known):
             return
         if model.n == 0:
@@ -140,27 +142,40 @@ class Attempt:
                 return
             run = replace(run, resumed=False)
 
-    def _find_feasible_point(self) -> None:
-        """Solve without the objective, which gives a feasible point or a proof that there is none."""
-        goal, method, held = self.goal, self.progress.method, self.progress.held
-        change = WithoutObjective(self.model)
-        side = Goal(Judge(change.model, goal.judge.eps_abs, goal.judge.eps_rel))
+    def _solve_changed(self, change: Transform, purpose: str) -> Goal:
+        """Solve a changed problem, whatever the caller's method, towards a goal of its own."""
+        method, held = self.progress.method, self.progress.held
+        side = Goal(Judge(change.model, self.goal.judge.eps_abs, self.goal.judge.eps_rel))
         run = replace(self._run.through(change).towards(side), resumed=False)
         solve = partial(self._presolve_and_solve, "auto")
         try:
             if not run.accepts(change.model.origin()):
-                run.say("looking for a feasible point, without the objective")
+                run.say(purpose)
                 solve(change.model, run, None)
-                if not side.met and self.progress.held is not held:
-                    side.offer(self.progress.latest() or change.model.origin())
             Refinement(change.model, run).run(solve)
         finally:
             self.progress.method, self.progress.held = method, held
+        return side
+
+    def _find_feasible_point(self) -> None:
+        """Or a proof that there is none."""
+        goal = self.goal
+        side = self._solve_changed(WithoutObjective(self.model), "looking for a feasible point, without the objective")
         goal.certificate = side.certificate or goal.certificate
-        if side.met and side.best is not None and goal.certificate is not None:
-            goal.best = None  # what goes with a proof is the most feasible point
+        if side.met and goal.has_ray:
+            goal.best = None  # what goes with a ray is the most feasible point, however poor its multipliers
         if side.best is not None:
             goal.offer(side.best.point)
+
+    def _solve_if_narrow(self, proof: Certificate) -> None:
+        """Limits that contradict each other by less than the tolerance may have been rounded. Look for an answer all
+        the same. `Refinement` then decides between it and the proof."""
+        most = self.goal.judge.eps_rel / 2
+        if (mismatch := self.goal.judge.mismatch(proof)) < most:
+            widening = Widening(self.model, min(SPARE_WIDENING * mismatch, most))
+            side = self._solve_changed(widening, "the rows miss by less than the tolerance: widening them")
+            if side.met and side.best is not None:
+                self.goal.offer(side.best.point)
 
     def _is_at_the_noise(self) -> bool:
         """Whether the best point fails only by as much as the data's own precision explains."""

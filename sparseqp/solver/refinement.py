@@ -79,7 +79,7 @@ class Refinement:
         found = None if goal.certificate is not None else correction(firm, forgiving=False)
         # Totals that were rounded contradict each other. No proof of that displaces a point whose violations are
         # negligible: the correction then leaves them as they are.
-        forgiving = before.measures.primal_excess <= 1 and audit.primal_error <= self._tolerance
+        forgiving = before.measures.primal_excess <= 1 and audit.has_room(SLACK * self._tolerance)
         forgiving &= before.measures.primal_residual > 0
         if (found is None or not found.goal.met) and (forgiving or (firm.any() and goal.certificate is None)):
             found = correction(np.zeros_like(firm), forgiving)

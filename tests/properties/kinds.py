@@ -236,18 +236,19 @@ def beyond_float64(rng, plan):
 
 
 def rounded_totals(rng, plan):
-    """Rows that are sums of other equalities, in units that make every total a repeating decimal cut to ten digits."""
-    plan = plans.with_an_equality(plans.boxed(plan))
+    """Weights in a box, held to totals that depend on each other, and that were each written with ten digits."""
+    plan = plans.any_plan(rng, "equality", "optimal", max(plan.x.size, 13))
+    plan = plans.with_an_equality(plan._replace(q=plan.q + plan.z, z=0 * plan.z, lb=plan.x - 4, ub=plan.x + 4))
     equal = plan.A[plan.l == plan.u]
     sums = rng.integers(0, 2, (rng.integers(1, 4), len(equal))) @ equal
     totals, zeros = sums @ plan.x, np.zeros(len(sums))
     plan = plan._replace(A=np.vstack([plan.A, sums]), y=np.r_[plan.y, zeros])
     plan = plan._replace(l=np.r_[plan.l, totals], u=np.r_[plan.u, totals])
-    trial = _posed(plan, columns=rng.choice([3e-4, 7e-3, 0.3]))
+    trial = _posed(plan, origin=rng.permutation(plan.x.size) * 1.125, columns=rng.choice([2.0**-12, 2.0**-4, 1]))
     p = trial.problem
     rows = rng.choice([1e3, 1e6]) / 7
     l, u = (np.array([float(f"{total:.10g}") for total in rows * limit]) for limit in (p.l, p.u))
-    noise = 1e-9 * top(plan.A @ plan.x, 1.0)
+    noise = 1e-9 * top(p.l, 1.0)
     return trial._replace(problem=Problem(p.P, p.q, rows * p.A, l, u, p.lb, p.ub), rows=rows * trial.rows, noise=noise)
 
 
@@ -298,7 +299,7 @@ KINDS = {
         (float32, ("box", "simplex", "groups", "general"), BOUNDED),
         (beyond_float64, STRUCTURES, OPTIMAL),
         (warm, STRUCTURES, OUTCOMES),
-        (rounded_totals, WITH_ROWS, OPTIMAL),
+        (rounded_totals, ("general",), OPTIMAL),
         (ratio, STRUCTURES, OPTIMAL),
         (smooth_kernel, ("box", "simplex", "general"), OPTIMAL),
     ]

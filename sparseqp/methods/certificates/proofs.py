@@ -17,7 +17,6 @@ from sparseqp.model import Model
 from sparseqp.runtime.run import Run
 
 NOISE_LEVELS = (0.0, 1e-14, 1e-11, 1e-8)  # shares of the largest entry, below which entries are tried as zero
-SHORT_DIGITS = 24  # binary
 PROMISING = 1e-5
 SUPPORT = 1e-9  # the share of the largest entry from which an entry counts when the face is chosen
 POLISH_ROUNDS = 3  # each holds the constraints that the last one broke
@@ -29,9 +28,7 @@ def _passes_cleaned(vector: Vector, proves: Callable[[Vector], bool]) -> bool:
         kept = np.abs(vector) > level * size
         if count != (count := int(kept.sum())) and proves(vector * kept):
             return True
-    # Data in whole numbers often have a proof with few digits, which is exact once the last ones are cut off.
-    fractions, exponents = np.frexp(vector * kept / size)
-    return proves(np.ldexp(np.rint(np.ldexp(fractions, SHORT_DIGITS)), exponents - SHORT_DIGITS))
+    return False
 
 
 def _null_vector(model: Model, sides: Sides, start: Vector) -> Vector:
