@@ -5,7 +5,8 @@ cdef class Lines:
     cdef const position_t[::1] indptr
     cdef const index_t[::1] indices
     cdef const double[::1] data
-    cdef index_t count, length
+    cdef readonly index_t count, length
+    cdef tuple arrays  # the same three, for NumPy
     cdef bint transposed
 
     cdef void gather(self, const double *x, double *out, index_t low, index_t high) noexcept nogil

@@ -6,13 +6,35 @@ from libc.math cimport INFINITY, fabs
 
 from sparseqp.kernels.common cimport index_t, larger, position_t
 
+cdef object as_array = np.ascontiguousarray
+cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64), FLOAT64 = np.dtype(np.float64)
+
 
 cdef class Lines:
-    """A matrix stored line by line. `@` takes the lines as its rows, or as its columns if `transposed`."""
+    """The rows of a CSR array or the columns of a CSC array: `count` lines, with indices below `length`.
+
+    `@` takes the lines as its rows, or as its columns if `transposed`.
+    """
 
     def __init__(self, indptr, indices, data, index_t length, bint transposed=False):
-        self.indptr, self.indices, self.data = indptr, indices, data
+        self.arrays = as_array(indptr, INT64), as_array(indices, INT32), as_array(data, FLOAT64)
+        self.indptr, self.indices, self.data = self.arrays
         self.count, self.length, self.transposed = self.indptr.shape[0] - 1, length, transposed
+
+    def __reduce__(self):
+        return Lines, (*self.arrays, self.length, self.transposed)
+
+    @property
+    def indptr(self):
+        return self.arrays[0]
+
+    @property
+    def indices(self):
+        return self.arrays[1]
+
+    @property
+    def data(self):
+        return self.arrays[2]
 
     cdef void gather(self, const double *x, double *out, index_t low, index_t high) noexcept nogil:
         cdef const position_t *indptr = &self.indptr[0]
@@ -200,6 +222,84 @@ cdef class Lines:
                     top += indices[top] >= 0
                 indptr[k + 1] = top
         return result[0], result[1][:top], result[2][:top]
+
+    def crossing(self):
+        """The lines that cross these, with their indices in order."""
+        cdef Py_ssize_t i, k, to, size = self.indptr[self.count]
+        indptr, indices, data = np.zeros(self.length + 2, np.int64), np.empty(size, np.int32), np.empty(size)
+        cdef position_t[::1] start = indptr
+        cdef index_t[::1] at = indices
+        cdef double[::1] value = data
+        with nogil:
+            for k in range(size):
+                start[self.indices[k] + 2] += 1
+            for i in range(self.length):
+                start[i + 2] += start[i + 1]
+            for i in range(self.count):
+                for k in range(self.indptr[i], self.indptr[i + 1]):
+                    to = start[self.indices[k] + 1]
+                    start[self.indices[k] + 1] = to + 1
+                    at[to], value[to] = <index_t>i, self.data[k]
+        return Lines(indptr[:self.length + 1], indices, data, self.count)
+
+    def take(self, const Py_ssize_t[::1] which, const unsigned char[::1] live, bint renumber=False):
+        """Some of the lines, with their entries at live indices. Those may be numbered anew, from zero."""
+        cdef Py_ssize_t i, k, size = 0, width = 0
+        with nogil:
+            for i in range(which.shape[0]):
+                size += self.indptr[which[i] + 1] - self.indptr[which[i]]
+        indptr, indices, data = np.empty(which.shape[0] + 1, np.int64), np.empty(size, np.int32), np.empty(size)
+        cdef position_t[::1] start = indptr
+        cdef index_t[::1] at = indices, numbers = np.empty(self.length if renumber else 0, np.int32)
+        cdef double[::1] value = data
+        with nogil:
+            for i in range(numbers.shape[0]):
+                numbers[i] = <index_t>width
+                width += live[i]
+            size = start[0] = 0
+            for i in range(which.shape[0]):
+                for k in range(self.indptr[which[i]], self.indptr[which[i] + 1]):
+                    at[size], value[size] = numbers[self.indices[k]] if renumber else self.indices[k], self.data[k]
+                    size += live[self.indices[k]]
+                start[i + 1] = size
+        return Lines(indptr, indices[:size], data[:size], width if renumber else self.length)
+
+    def times(self, const double[::1] x, bint absolute=False):
+        """Each line's product with x, or the sum of the magnitudes of that product's terms."""
+        cdef Py_ssize_t i, k
+        cdef double total, term
+        products = np.empty(self.count)
+        cdef double[::1] out = products
+        with nogil:
+            for i in range(self.count):
+                total = 0
+                for k in range(self.indptr[i], self.indptr[i + 1]):
+                    term = self.data[k] * x[self.indices[k]]
+                    total += fabs(term) if absolute else term
+                out[i] = total
+        return products
+
+    def add_to(self, double[::1] out, const double[::1] weights, bint absolute=False):
+        """Add each line times its weight to `out`, or the magnitudes of those terms."""
+        cdef Py_ssize_t i, k
+        cdef double term
+        with nogil:
+            for i in range(self.count):
+                if weights[i] != 0:
+                    for k in range(self.indptr[i], self.indptr[i + 1]):
+                        term = weights[i] * self.data[k]
+                        out[self.indices[k]] += fabs(term) if absolute else term
+
+    def extremes(self):
+        """The least and the largest magnitude in each line: infinity and zero in an empty one."""
+        cdef Py_ssize_t i, k
+        found = np.full(self.count, INFINITY), np.zeros(self.count)
+        cdef double[::1] least = found[0], most = found[1]
+        with nogil:
+            for i in range(self.count):
+                for k in range(self.indptr[i], self.indptr[i + 1]):
+                    least[i], most[i] = min(least[i], fabs(self.data[k])), max(most[i], fabs(self.data[k]))
+        return found
 
 
 def subtract_image(const double[::1] rhs, double[::1] image, const double[::1] diagonal, const double[::1] w,

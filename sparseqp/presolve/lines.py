@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparseqp.arrays import Indices, Mask, Sparse, Vector
-from sparseqp.kernels.presolve import Lines
+from sparseqp.kernels.products import Lines
 from sparseqp.model import Matrices
 
 ROUNDING = 2e-15  # of a sum's terms: what a few operations leave in a limit or a cost
@@ -24,11 +24,11 @@ def hessian_of(matrices: Matrices) -> Lines:
 
 
 def as_csc(columns: Lines) -> Sparse:
-    return sp.csc_array(_parts(columns), shape=(columns.width, columns.count))
+    return sp.csc_array(_parts(columns), shape=(columns.length, columns.count))
 
 
 def as_csr(rows: Lines) -> Sparse:
-    return sp.csr_array(_parts(rows), shape=(rows.count, rows.width))
+    return sp.csr_array(_parts(rows), shape=(rows.count, rows.length))
 
 
 def _parts(lines: Lines) -> tuple[Vector, Indices, Indices]:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseqp.arrays import Indices, Mask, Sides, Vector
-from sparseqp.kernels.presolve import Lines
+from sparseqp.kernels import presolve as passes
+from sparseqp.kernels.products import Lines
 from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.lines import ROUNDING, SAME_ENTRY, columns_of
 from sparseqp.presolve.rules.handover import tighten
@@ -86,7 +87,7 @@ class Reduction:
         """Each round keeps its own, so that a re-solve reads no entry of A that it does not need."""
 
         def find() -> ShortRows:
-            lengths, variables, entries = columns_of(self.outer.matrices).census(self._free)
+            lengths, variables, entries = passes.census(columns_of(self.outer.matrices), self._free)
             rows = (lengths <= 1).nonzero()[0]
             return ShortRows(rows, lengths[rows] == 1, variables[rows], entries[rows])
 
@@ -94,7 +95,7 @@ class Reduction:
 
     def _duplicates(self) -> tuple[Indices, Indices, Vector]:
         matrices, live = self.outer.matrices, (self._free, self._alive.copy())
-        return matrices.keep("duplicates", lambda: columns_of(matrices).parallel(*live, SAME_ENTRY), *live)
+        return matrices.keep("duplicates", lambda: passes.parallel(columns_of(matrices), *live, SAME_ENTRY), *live)
 
     def _shifts(self) -> tuple[Vector, Vector]:
         """What the fixed variables add to each constraint, and the size of those terms."""

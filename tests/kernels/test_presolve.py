@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sparseqp.kernels.presolve import ABOVE, BELOW, REACHES_LOWER, REACHES_UPPER, Lines
+from sparseqp.kernels import presolve as passes
+from sparseqp.kernels.presolve import ABOVE, BELOW, REACHES_LOWER, REACHES_UPPER
+from sparseqp.kernels.products import Lines
 
 INF = np.inf
 
@@ -16,7 +18,7 @@ def lines(array):
 
 def dense(rows):
     assert rows.data.all() and rows.data.size == rows.indptr[-1]
-    return sp.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.count, rows.width)).toarray()
+    return sp.csr_array((rows.data, rows.indices, rows.indptr), shape=(rows.count, rows.length)).toarray()
 
 
 @pytest.fixture(params=[(0, 3), (3, 0), (1, 1), (60, 5), (12, 30), (40, 8)], ids=str)
@@ -28,7 +30,7 @@ def case(request):
 def test_transposing_taking_and_pickling(case):
     rng, A, m, n = case
     which, live = rng.permutation(m)[: m // 2], rng.random(n) < 0.6
-    assert np.array_equal(dense(pickle.loads(pickle.dumps(lines(A).transposed()))), A.T)
+    assert np.array_equal(dense(pickle.loads(pickle.dumps(lines(A).crossing()))), A.T)
     assert np.array_equal(dense(lines(A).take(which, live)), A[which] * live)
     assert np.array_equal(dense(lines(A).take(which, live, renumber=True)), A[which][:, live])
 
@@ -39,8 +41,8 @@ def test_substitution_sums_and_drops_what_cancels(case):
     onto = np.where(moved, rng.integers(0, 2, n) % max(n, 1), np.arange(n))
     factors = np.where(onto != np.arange(n), rng.choice([-1, 0.5], n), rng.random(n) < 0.8)
     expected = live[:, None] * A @ (factors[:, None] * np.eye(n)[onto])
-    assert np.array_equal(dense(lines(A).substituted(live, onto, factors, 1e-14)), expected)
-    noisy = lines([[0.3, -0.1]]).substituted(np.array([True]), np.array([0, 0]), np.array([1.0, 3.0]), 1e-14)
+    assert np.array_equal(dense(passes.substituted(lines(A), live, onto, factors, 1e-14)), expected)
+    noisy = passes.substituted(lines([[0.3, -0.1]]), np.array([True]), np.array([0, 0]), np.array([1.0, 3.0]), 1e-14)
     assert not noisy.data.size
 
 
@@ -57,8 +59,8 @@ def test_extremes_covering_and_census(case):
     rng, A, m, n = case
     sizes, needs, live = np.where(A != 0, np.abs(A), INF), rng.normal(size=n), rng.random(m) < 0.3
     assert np.array_equal(lines(A).extremes(), [sizes.min(axis=1, initial=INF), np.abs(A).max(axis=1, initial=0)])
-    assert np.array_equal(lines(A).covering(needs), (needs / sizes).max(axis=1, initial=0))
-    lengths, last, values = lines(A).census(live)
+    assert np.array_equal(passes.covering(lines(A), needs), (needs / sizes).max(axis=1, initial=0))
+    lengths, last, values = passes.census(lines(A), live)
     assert np.array_equal(lengths, np.count_nonzero(A[live], axis=0))
     for j in np.flatnonzero(lengths):
         assert last[j] == np.flatnonzero(A[:, j] * live)[-1] and values[j] == A[last[j], j]
@@ -72,9 +74,9 @@ def test_verdicts_and_locks(case):
     high = (A * np.where(A > 0, ub, np.where(A < 0, lb, 0))).sum(axis=1)
     expected = BELOW * ((l > -INF) & (l <= low)) + ABOVE * ((u < INF) & (high <= u))
     expected += REACHES_LOWER * (high == l) + REACHES_UPPER * (low == u)
-    assert np.array_equal(lines(A).verdicts(lb, ub, l, u, np.zeros(m), 1e-15), expected)
+    assert np.array_equal(passes.verdicts(lines(A), lb, ub, l, u, np.zeros(m), 1e-15), expected)
     down, up = (((sign * A.T > 0) & (l > -INF) | (sign * A.T < 0) & (u < INF)).any(axis=1) for sign in (1, -1))
-    assert np.array_equal(lines(A.T).locks(l, u), BELOW * down + ABOVE * up)
+    assert np.array_equal(passes.locks(lines(A.T), l, u), BELOW * down + ABOVE * up)
 
 
 def test_pivots_are_independent_and_bounded():
@@ -82,7 +84,7 @@ def test_pivots_are_independent_and_bounded():
     for row in A:
         row[rng.choice(60, 2, replace=False)] = rng.choice([-1, 1.5, 5, 1e-9], 2)
     rows = lines(A)
-    found = rows.pivots(1e-6, 2.0)
+    found = passes.pivots(rows, 1e-6, 2.0)
     chosen, pivots = np.flatnonzero(found >= 0), found[found >= 0]
     ratios = np.abs(rows.data[pivots ^ 1] / rows.data[pivots])
     assert chosen.size > 15 and np.array_equal(pivots // 2, chosen) and ((ratios >= 1e-6) & (ratios <= 2)).all()
@@ -96,14 +98,14 @@ def test_parallel_rows(case):
     for i in (filled := np.flatnonzero(rows & B.any(axis=1))):
         if (first := next(k for k in filled if np.linalg.matrix_rank(B[[i, k]]) == 1)) < i:
             expected[i] = first
-    copies, originals, ratios = lines((scales[:, None] * A).T).parallel(variables, rows, 1e-15)
+    copies, originals, ratios = passes.parallel(lines((scales[:, None] * A).T), variables, rows, 1e-15)
     assert dict(zip(copies, originals, strict=True)) == expected
     assert (ratios * scales[originals] / scales[copies])[:, None] * B[originals] == pytest.approx(B[copies])
 
 
 def test_nearly_parallel_rows_are_told_apart():
     both = np.ones(2, dtype=bool)
-    assert not lines([[1, 1], [1, 1 + 1e-13]]).parallel(both, both, 1e-15)[0].size
+    assert not passes.parallel(lines([[1, 1], [1, 1 + 1e-13]]), both, both, 1e-15)[0].size
 
 
 def test_extensions(case):
@@ -114,7 +116,7 @@ def test_extensions(case):
         same = A[i].any() and A[e, A[i] != 0].all() and np.linalg.matrix_rank(A[[e, i]][:, A[i] != 0]) == 1
         return equations[e] and same and np.count_nonzero(A[e]) == np.count_nonzero(A[i]) + 1
 
-    found = rows.extensions(rows.transposed(), np.arange(m), equations, m, 1e-15)
+    found = passes.extensions(rows, rows.crossing(), np.arange(m), equations, m, 1e-15)
     for i, (e, place, multiple) in enumerate(zip(*found, strict=True)):
         assert e == next((k for k in range(m) if extends(k, i)), -1)
         assert e < 0 or np.flatnonzero(A[e] - multiple * A[i]).tolist() == [rows.indices[place]]

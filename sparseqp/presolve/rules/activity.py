@@ -12,7 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparseqp.arrays import Indices, Sides
-from sparseqp.kernels.presolve import ABOVE, BELOW, REACHES_LOWER, REACHES_UPPER, Lines
+from sparseqp.kernels import presolve as passes
+from sparseqp.kernels.presolve import ABOVE, BELOW, REACHES_LOWER, REACHES_UPPER
+from sparseqp.kernels.products import Lines
 from sparseqp.linalg.operators.matrices import lengths
 from sparseqp.presolve.lines import ROUNDING
 from sparseqp.presolve.rules.state import LEAST_RATIO, Pattern, Vectors
@@ -20,7 +22,9 @@ from sparseqp.presolve.rules.step import Answer, Step
 
 
 def verdicts(entries: Lines, rows: Indices | slice, vectors: Vectors) -> NDArray[np.uint8]:
-    return entries.verdicts(vectors.lb, vectors.ub, vectors.l[rows], vectors.u[rows], vectors.row_sizes[rows], ROUNDING)
+    return passes.verdicts(
+        entries, vectors.lb, vectors.ub, vectors.l[rows], vectors.u[rows], vectors.row_sizes[rows], ROUNDING
+    )
 
 
 def drop_redundant_limits(entries: Lines, rows: Indices, vectors: Vectors) -> None:
@@ -72,12 +76,12 @@ class Forcing(Step):
     def undo(self, answer: Answer) -> None:
         (at, sides), needs = self._held, np.zeros(answer.x.size)
         needs[at] = -sides * answer.z[at]
-        answer.y[self.rows] = y = self._sides * self._entries.covering(needs)
+        answer.y[self.rows] = y = self._sides * passes.covering(self._entries, needs)
         self._entries.add_to(answer.z, -y)
         answer.keep_signs(at, sides)
 
     def undo_sides(self, sides: Sides) -> None:
-        sides[self._held[0]], sides[self._entries.width + self.rows] = self._held[1], self._sides
+        sides[self._held[0]], sides[self._entries.length + self.rows] = self._held[1], self._sides
 
 
 def find(pattern: Pattern, vectors: Vectors) -> Iterator[Step]:

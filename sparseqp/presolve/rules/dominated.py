@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparseqp.arrays import Indices, Mask, Sides, Vector, clip
+from sparseqp.kernels import presolve as passes
 from sparseqp.kernels.presolve import ABOVE, BELOW
 from sparseqp.linalg.operators.matrices import lengths
 from sparseqp.presolve.lines import marked
@@ -32,8 +33,9 @@ class Dominated(Step):
     def values(self, vectors: Vectors) -> Vector:
         """Where each variable belongs; not finite if that is unknown, or infinitely far."""
         q, lb, ub = vectors.q[self.variables], vectors.lb[self.variables], vectors.ub[self.variables]
-        slopes = self._columns.P.verdicts(vectors.lb, vectors.ub, -q, -q, np.zeros(q.size), 0.0)
-        ways = slopes & ~self._columns.A.locks(vectors.l, vectors.u)  # Px + q >= 0 is -q lying below the range of Px
+        slopes = passes.verdicts(self._columns.P, vectors.lb, vectors.ub, -q, -q, np.zeros(q.size), 0.0)
+        locks = passes.locks(self._columns.A, vectors.l, vectors.u)
+        ways = slopes & ~locks  # Px + q >= 0 is -q lying below the range of Px
         values = np.where((ways & BELOW != 0) & (lb > -np.inf), lb, np.where(ways & ABOVE, ub, np.nan))
         return np.where(self.alone, clip(np.where(q == 0, 0.0, -q / self._curvatures), lb, ub), values)
 
@@ -57,11 +59,11 @@ class Costless(Step):
     def __init__(self, pattern: Pattern, variables: Indices, ways: Vector) -> None:
         self.variables, self._ways = variables, ways
         self._columns = pattern.columns.take(variables, pattern.live_rows)
-        self.rows = np.flatnonzero(marked(self._columns.indices, self._columns.width))
+        self.rows = np.flatnonzero(marked(self._columns.indices, self._columns.length))
         self._entries = pattern.take_rows(self.rows)
 
     def take(self, vectors: Vectors) -> bool:
-        at, locks = self.variables, self._columns.locks(vectors.l, vectors.u)
+        at, locks = self.variables, passes.locks(self._columns, vectors.l, vectors.u)
         holds = _escapes(self._ways > 0, locks, vectors.q[at], vectors.lb[at], vectors.ub[at]).all()
         self._bounds, self._limits = (vectors.lb[at], vectors.ub[at]), (vectors.l[self.rows], vectors.u[self.rows])
         vectors.drop_rows(self.rows)
@@ -76,7 +78,7 @@ class Costless(Step):
         answer.x[self.variables] = clip(np.zeros(self._ways.size), *map(answer.data, self._bounds))
         values, needs = self._entries.times(answer.x), np.zeros(answer.y.size)
         needs[self.rows] = np.abs(values - clip(values, *map(answer.data, self._limits)))
-        answer.x[self.variables] += self._ways * self._columns.covering(needs)
+        answer.x[self.variables] += self._ways * passes.covering(self._columns, needs)
 
 
 def _escapes(upwards: Mask, locks: Indices, q: Vector, lb: Vector, ub: Vector) -> Mask:
@@ -84,7 +86,7 @@ def _escapes(upwards: Mask, locks: Indices, q: Vector, lb: Vector, ub: Vector) -
 
 
 def find(pattern: Pattern, vectors: Vectors) -> Iterator[Step]:
-    locks = pattern.columns.locks(vectors.l, vectors.u)
+    locks = passes.locks(pattern.columns, vectors.l, vectors.u)
     has_end = (vectors.lb > -np.inf) | (vectors.ub < np.inf) | (vectors.q == 0)
     likely = locks == 0 if pattern.cautious else (locks == 0) | (has_end & (locks != BELOW | ABOVE))
     if not (at := np.flatnonzero(pattern.live_variables & likely)).size:

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparseqp.arrays import Indices, Sides, Vector
-from sparseqp.kernels.presolve import Lines
+from sparseqp.kernels import presolve as passes
+from sparseqp.kernels.products import Lines
 from sparseqp.presolve.rules.fixed import Columns
 from sparseqp.presolve.rules.handover import Handover, hand_back
 from sparseqp.presolve.rules.state import LEAST_RATIO, Pattern, Vectors
@@ -59,7 +60,7 @@ class Doubletons(Step):
 
     def undo_sides(self, sides: Sides) -> None:
         hand_back(self._owners, sides)
-        sides[self._map.width + self.rows] = -1
+        sides[self._map.length + self.rows] = -1
 
     def carry(self, force: Vector, sides: Sides) -> None:
         self._handover.carry(force, sides)
@@ -71,6 +72,6 @@ def find(pattern: Pattern, vectors: Vectors) -> Iterator[Step]:
         return
     entries = pattern.take_rows(rows)
     if rows.size > LEAST_SHARE * pattern.P.data.size or not pattern.P_lengths.take(entries.indices).any():
-        pivots = entries.pivots(LEAST_RATIO, MOST_RATIO)
+        pivots = passes.pivots(entries, LEAST_RATIO, MOST_RATIO)
         if (chosen := pivots >= 0).any():
             yield Doubletons(pattern, rows[chosen], entries, pivots[chosen])

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparseqp.arrays import Indices, Sides, Vector
+from sparseqp.kernels import presolve as passes
 from sparseqp.presolve.lines import SAME_ENTRY
 from sparseqp.presolve.rules.handover import Handover, hand_back
 from sparseqp.presolve.rules.state import CANCELLED, LEAST_RATIO, Pattern, Vectors
@@ -74,7 +75,7 @@ def singleton_rows(pattern: Pattern, _: Vectors) -> Iterator[Step]:
 
 
 def parallel_rows(pattern: Pattern, _: Vectors) -> Iterator[Step]:
-    copies, originals, ratios = pattern.columns.parallel(pattern.live_variables, pattern.live_rows, CANCELLED)
+    copies, originals, ratios = passes.parallel(pattern.columns, pattern.live_variables, pattern.live_rows, CANCELLED)
     if copies.size:
         yield Multiples(pattern.n, copies, pattern.n + originals, ratios)
 
@@ -84,7 +85,7 @@ def bounds_in_disguise(pattern: Pattern, vectors: Vectors) -> Iterator[Step]:
     rows = np.flatnonzero(pattern.live_rows & ~equal & (pattern.row_lengths > 1))
     if not (rows.size and equal.any()):
         return
-    equations, places, multiples = pattern.rows.extensions(pattern.columns, rows, equal, TRIES, SAME_ENTRY)
+    equations, places, multiples = passes.extensions(pattern.rows, pattern.columns, rows, equal, TRIES, SAME_ENTRY)
     targets, ratios = pattern.rows.indices[places].astype(np.intp), -pattern.rows.data[places] / multiples
     safe = (np.abs(ratios) >= LEAST_RATIO) & (np.abs(ratios) <= 1 / LEAST_RATIO)
     if (found := (equations >= 0) & safe & pattern.live_variables[targets]).any():

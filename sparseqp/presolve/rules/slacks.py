@@ -12,7 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sparseqp.arrays import Indices, Mask, Sides, Vector, clip, dot
-from sparseqp.kernels.presolve import ABOVE, BELOW, Lines
+from sparseqp.kernels import presolve as passes
+from sparseqp.kernels.presolve import ABOVE, BELOW
+from sparseqp.kernels.products import Lines
 from sparseqp.presolve.lines import ROUNDING
 from sparseqp.presolve.rules.state import Pattern, Vectors
 from sparseqp.presolve.rules.step import Answer, Step
@@ -47,7 +49,7 @@ class Slacks(Step):
         self._sizes = vectors.row_sizes[rows] + np.abs(self._pivots) * vectors.sizes[at]
         self._sizes += np.maximum(_cancelled(low, most), _cancelled(high, least))
         if not self._cautious:
-            found = self._rest.verdicts(vectors.lb, vectors.ub, lower, upper, self._sizes, ROUNDING)
+            found = passes.verdicts(self._rest, vectors.lb, vectors.ub, lower, upper, self._sizes, ROUNDING)
             lower[found & BELOW != 0], upper[found & ABOVE != 0] = -np.inf, np.inf
         self._prices, self._widened, self._equal = prices, (lower, upper), l == u
         if not prices.any():
@@ -59,7 +61,7 @@ class Slacks(Step):
     def _least_prices(self, vectors: Vectors) -> Vector:
         """The least |q / a| among the rest of each row."""
         rest = self._rest
-        return Lines(rest.indptr, rest.indices, vectors.q.take(rest.indices) / rest.data, rest.width).extremes()[0]
+        return Lines(rest.indptr, rest.indices, vectors.q.take(rest.indices) / rest.data, rest.length).extremes()[0]
 
     def take(self, vectors: Vectors) -> bool:
         if not self.prepare(vectors).all():
@@ -82,13 +84,13 @@ class Slacks(Step):
         answer.place(self.variables, (clip(rest, low, high) - rest) / self._pivots, sizes, *self._bounds)
 
     def undo_sides(self, sides: Sides) -> None:
-        at = self._rest.width + self.rows
+        at = self._rest.length + self.rows
         sides[self.variables] = -np.sign(self._pivots) * sides[at]
         held = np.where(self._prices < 0, 1, -1)
         sides[at] = np.where(self._equal | (self._prices != 0), held, sides[at])
 
     def carry(self, force: Vector, sides: Sides) -> None:
-        at = self._rest.width + self.rows
+        at = self._rest.length + self.rows
         force[at] = -force[self.variables] / self._pivots
         sides[at] = -np.sign(self._pivots) * sides[self.variables] * (self._equal | (sides[at] != 0))
 
@@ -105,7 +107,7 @@ def find(pattern: Pattern, vectors: Vectors) -> Iterator[Step]:
     entries = pattern.columns.take(at, pattern.live_rows)
     rows, pivots = entries.indices.astype(np.intp), entries.data
     free, costless = np.isinf(vectors.lb[at]) & np.isinf(vectors.ub[at]), vectors.q[at] == 0
-    best = np.full(entries.width, -1)
+    best = np.full(entries.length, -1)
     for preferred in (free, costless) if pattern.cautious else (slice(None), costless, free):
         best[rows[preferred]] = np.arange(at.size)[preferred]
     if (chosen := best[best >= 0]).size:

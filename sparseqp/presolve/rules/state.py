@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Indices, Sparse, Vector, largest
-from sparseqp.kernels.presolve import Lines
+from sparseqp.kernels import presolve as passes
+from sparseqp.kernels.products import Lines
 from sparseqp.linalg.operators.matrices import lengths
 from sparseqp.model import Model
 from sparseqp.presolve.lines import ROUNDING, as_csc, as_csr, columns_of, hessian_of
@@ -51,7 +52,7 @@ class Pattern:
         self.live = np.ones(model.n + model.m, dtype=bool)
         self.live_variables, self.live_rows = self.live[: model.n], self.live[model.n :]
         self.columns, self.P = columns_of(model.matrices), hessian_of(model.matrices)
-        self.rows, self._same_P = self.columns.transposed(), True
+        self.rows, self._same_P = self.columns.crossing(), True
         self.row_lengths, self.column_lengths, self.P_lengths = map(lengths, (self.rows, self.columns, self.P))
 
     def take_rows(self, rows: Indices) -> Lines:
@@ -70,12 +71,12 @@ class Pattern:
         """Put ratio * target for each variable: with that map T, the matrices become AT and T'PT."""
         onto, factors = np.arange(self.n), self.live_variables.astype(np.float64)
         onto[variables], factors[variables] = targets, ratios
-        self.rows = self.rows.substituted(self.live_rows, onto, factors, CANCELLED)
-        self.columns = self.rows.transposed()
+        self.rows = passes.substituted(self.rows, self.live_rows, onto, factors, CANCELLED)
+        self.columns = self.rows.crossing()
         self.row_lengths, self.column_lengths = lengths(self.rows), lengths(self.columns)
         if self.P_lengths[variables].any():
             for _ in range(2):
-                self.P = self.P.substituted(self.live_variables, onto, factors, CANCELLED).transposed()
+                self.P = passes.substituted(self.P, self.live_variables, onto, factors, CANCELLED).crossing()
             self.P_lengths, self._same_P = np.bincount(self.P.indices, minlength=self.n), False
         self.live_variables[variables] = False
 
