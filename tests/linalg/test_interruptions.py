@@ -13,7 +13,7 @@ from sparseqp import Problem, Solver, gallery
 from sparseqp.gallery.parts import laplacian
 from sparseqp.linalg import costs
 from sparseqp.linalg.sparse import analysis, dissection, ldl
-from sparseqp.machine import threads
+from sparseqp.machine import helpers, threads
 from sparseqp.runtime.progress import Progress
 
 each_cause = pytest.mark.parametrize("cause", ["time limit", "Ctrl-C"])
@@ -56,8 +56,8 @@ def test_nested_dissection_has_its_process_killed(monkeypatch, cause):
         started.append(start(command if started else [command[0], "-c", "import time; time.sleep(60)"], **pipes))
         return started[-1]
 
-    monkeypatch.setattr(dissection.subprocess, "Popen", first_never_ends)
-    monkeypatch.setattr(dissection, "UNINTERRUPTED", -1)
+    monkeypatch.setattr(helpers.subprocess, "Popen", first_never_ends)
+    monkeypatch.setattr(dissection._helpers, "_take_idle", lambda: None)
     monkeypatch.setattr(costs, "dissection", lambda *_: 0.0)
     interrupt_and_resume(monkeypatch, gallery.obstacle(30, 2), cause, lambda _: started)
     assert started[0].returncode not in (None, 0)

@@ -11,7 +11,7 @@ from sparseqp.gallery.parts import group_sums, laplacian, scattered
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context, carry_on
 from sparseqp.linalg.operators.matrices import kkt_matrix
-from sparseqp.linalg.sparse import HUGE, Analysis, SparseLDL, Symmetric, dissection, layout
+from sparseqp.linalg.sparse import HUGE, Analysis, SparseLDL, Symmetric, layout
 from sparseqp.machine import memory, threads
 from tests.kernels.samples import filled
 
@@ -199,15 +199,12 @@ def test_one_pattern_is_analysed_once():
     assert_allclose(first.solve(np.ones(81)), 2 * again.solve(np.ones(81)))
 
 
-@pytest.mark.parametrize("where", ["here", "in its own process", "nowhere"])
+@pytest.mark.parametrize("where", ["in a helper", "nowhere"])
 def test_a_pattern_is_dissected_once_its_factorisations_repay_that(monkeypatch, where):
     if where == "nowhere":
         monkeypatch.setitem(sys.modules, "pymetis", None)
     else:
-        pymetis = pytest.importorskip("pymetis")
-    if where == "in its own process":
-        monkeypatch.setattr(dissection, "UNINTERRUPTED", 0)
-        monkeypatch.delattr(pymetis, "nested_dissection")
+        pytest.importorskip("pymetis")
     ldl, matrix, signs = system(laplacian(20, 3), np.ones((1, 20**3)))
     x, flops = np.sin(np.arange(signs.size)), [ldl.analysis.tree.flops]
     monkeypatch.setattr(costs, "dissection", lambda *_: 0.75 * costs.FLOP * flops[0])

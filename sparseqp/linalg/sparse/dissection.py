@@ -1,71 +1,46 @@
 """Nested dissection by METIS (Karypis and Kumar, "A fast and high quality multilevel scheme for partitioning
 irregular graphs"), if PyMetis is installed.
 
-METIS cannot be interrupted and holds the GIL, so a large graph goes to a process of its own, which can be killed.
+METIS never runs in the caller's process. It cannot be interrupted, holds the GIL, reseeds C's `rand`, and replaces the
+handlers of SIGTERM and SIGABRT with one that jumps into the stack of whichever thread called it.
 """
 
 from __future__ import annotations
 
-import subprocess
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from sparseqp.arrays import Indices
-from sparseqp.linalg import costs
+from sparseqp.linalg.sparse import metis_helper
 from sparseqp.linalg.sparse.graph import Graph
-from sparseqp.machine import threads
-
-UNINTERRUPTED = 0.3  # seconds: a shorter ordering would not repay starting a process
-POLL_SECONDS = 0.02
-
-_PROGRAM = """
-import sys
-sys.path.insert(0, sys.argv[1])
-import pymetis
-words = memoryview(sys.stdin.buffer.read()).cast("q")
-graph = pymetis.CSRAdjacency(words[1 : words[0] + 2], words[words[0] + 2 :])
-import array
-sys.stdout.buffer.write(array.array("q", pymetis.nested_dissection(graph)[0]))
-"""
+from sparseqp.machine.helpers import Helpers
 
 
 def nested_dissection(graph: Graph, poll: Callable[[], None]) -> Indices | None:
-    """An elimination order, or None without PyMetis."""
+    """An elimination order, or None without PyMetis or a process to run it in."""
+    if _package() is None:
+        return None
+    request = np.concatenate([[graph.order, graph.indices.size], graph.indptr, graph.indices], dtype=np.int64)
+    answer = _helpers.ask(request.data, 8 * graph.order, poll)
+    return None if answer is None else np.frombuffer(answer, np.int64).astype(np.int32)
+
+
+def _package() -> Path | None:
+    """PyMetis's folder."""
     try:
         spec = find_spec("pymetis")
     except ValueError:  # it has been blocked in sys.modules
         return None
-    if spec is None or spec.origin is None:
-        return None
-    words = np.concatenate([[graph.order], graph.indptr, graph.indices], dtype=np.int64)
-    can_start = bool(sys.executable) and not getattr(sys, "frozen", False) and threads.may_start()
-    if can_start and costs.dissection(graph.order, graph.indices.size) > UNINTERRUPTED:
-        found = _in_process_of_its_own(words, str(Path(spec.origin).parent.parent), poll)
-        if len(found) == 8 * graph.order:
-            return np.frombuffer(found, np.int64).astype(np.int32)
-    import pymetis
-
-    adjacency = pymetis.CSRAdjacency(words[1 : graph.order + 2], words[graph.order + 2 :])
-    return np.array(pymetis.nested_dissection(adjacency)[0], dtype=np.int32)
+    return None if spec is None or spec.origin is None else Path(spec.origin).parent
 
 
-def _in_process_of_its_own(words: Indices, packages: str, poll: Callable[[], None]) -> bytes:
-    pipe, command = subprocess.PIPE, [sys.executable, "-I", "-c", _PROGRAM, packages]
-    try:
-        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
-    except OSError:
-        return b""
-    with ThreadPoolExecutor(1) as aside:
-        exchange = aside.submit(process.communicate, words.tobytes())
-        try:
-            while not wait([exchange], POLL_SECONDS).done:
-                poll()
-        except BaseException:
-            process.kill()
-            raise
-    return exchange.result()[0]
+def _script() -> list[str]:
+    return [metis_helper.__file__, str(_package()), *map(str, sys.path)]
+
+
+_helpers = Helpers(_script, partial(metis_helper.serve, order_of=metis_helper.through_package))
