@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 import subprocess
@@ -12,18 +11,11 @@ from itertools import takewhile
 from numbers import Integral
 
 from sparseqp.errors import InputError
-from sparseqp.machine import cgroups
+from sparseqp.machine.cores import THREAD_VARIABLES, cores, within_environment
 from sparseqp.machine.cupy_device import unusable
 
 __all__ = ["THREAD_VARIABLES", "cores", "environments", "thread_limits"]
 
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 _VISIBLE = "CUDA_VISIBLE_DEVICES"
 _DEVICE = re.compile(r"\d+|(GPU|MIG)-.+")
 _COUNT_PROGRAM = """
@@ -37,22 +29,9 @@ except Exception as error:
 """
 
 
-def cores() -> int:
-    """The cores that this process may use, which a scheduler or a container can make fewer than the machine has."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for folder in cgroups.folders("cpu"):
-        files = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")  # version 2 has the first, version 1 the others
-        match [word for name in files for word in cgroups.words(folder / name)]:
-            case [quota, period] if quota.isdecimal():  # no quota reads "max" or -1
-                count = min(count, math.ceil(int(quota) / int(period)))
-    return count
-
-
 def thread_limits(threads: int) -> dict[str, str]:
     """Variables that hold every numerical library to `threads`, or to a lower limit that the user has set."""
-    given = [os.environ.get(name, "") for name in THREAD_VARIABLES]
-    lowest = min([threads, *(int(text) for text in given if text.isdecimal() and int(text) > 0)])
-    return dict.fromkeys(THREAD_VARIABLES, str(lowest))
+    return dict.fromkeys(THREAD_VARIABLES, str(within_environment(threads)))
 
 
 def environments(workers: int | None, gpus: Sequence[int] | None, backend: str) -> list[dict[str, str]]:

@@ -1,8 +1,8 @@
-"""The numbers of a sparse LDL' factor, and its solves.
+"""The numbers of a sparse LDL' factor.
 
 Thin columns come first, and push their products to places that are known in advance. The rest is in panels: dense,
-column-major blocks that pull their updates from earlier panels, always in the same order. So any thread may take any
-panel, and the result is the same.
+column-major blocks that pull their updates from earlier panels. Every entry receives its terms in the order of the
+columns that they come from. So any thread may take any task, and the result is the same.
 """
 
 import numpy as np
@@ -12,19 +12,36 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm
 
 from sparseqp.kernels.common cimport index_t, position_t
-from sparseqp.kernels.flags cimport CANCELLED, FLAGS, NEXT_TASK, flag_raise, flag_read, wait_for
+from sparseqp.kernels.crew cimport TASK_DONE, Job, first_unfinished
+from sparseqp.kernels.tasks cimport Task
 
 cdef enum:
     PLAIN_PRODUCTS = 160  # multiplications up to which a loop beats a call to BLAS
     THIN_HEIGHT = 255  # more rows than a thin column has
     STRIP = 4  # columns that are eliminated without BLAS
     BLOCK = 49152  # entries of an update that are formed at a time, so that they stay in cache
-    POLL_WORK = 200000000
+
+# The stages of a factorisation. `linalg.sparse.schedule` explains the three kinds of owner.
+cdef enum:
+    LOAD
+    THIN_PARTS
+    THIN_TOP
+    THIN_STRIPES
+    THIN_SCALING
+    PANELS
 
 
 cdef struct Pivot:
     double value
     double mass  # the sum of the magnitudes of the terms that made it
+
+
+cdef struct Tile:  # some rows of a panel
+    double *block  # the whole panel
+    index_t first  # column
+    index_t height  # of the whole panel
+    const index_t *rows  # of the whole panel
+    index_t low, high
 
 
 cdef struct Work:
@@ -41,29 +58,43 @@ cdef inline void multiply(
     dgemm(b"N", b"T", &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc)
 
 
-cdef extern from "loops.h" nogil:
-    void add_two(double *sums, const double *a, double x, const double *b, double y, Py_ssize_t count)
-    void dot_two(const double *known, const double *a, const double *b, Py_ssize_t count, double *sums)
+cdef inline index_t first_from(const index_t *rows, index_t count, index_t row) noexcept nogil:
+    """The place of the first of some ascending rows that is not before `row`."""
+    cdef index_t low = 0, middle
+    while low < count:
+        middle = low + (count - low) // 2
+        if rows[middle] < row:
+            low = middle + 1
+        else:
+            count = middle
+    return low
 
 
-cdef class Factor:
-    """The storage for one `Layout`, with workspace for each lane. Nothing is allocated after this."""
+cdef class Factor(Job):
+    """The storage for one `Layout`. After `share` and `prepare`, running the job factorises, and allocates nothing."""
 
     cdef const index_t[::1] order, firsts, heights, rows
     cdef const position_t[::1] starts, offsets, update_starts, places, target_starts
-    cdef const index_t[:, ::1] updates, tasks
+    cdef const index_t[:, ::1] updates
     cdef const unsigned int[::1] targets
-    cdef const unsigned char[::1] in_top
-    cdef const double[::1] entries
+    cdef const double[::1] entries, diagonal
     cdef signed char[::1] signs
     cdef double[::1] values, inverse
-    cdef double[:, ::1] pivot_store, numbers, vectors
-    cdef index_t[:, ::1] integers
-    cdef index_t[::1] flags
-    cdef unsigned char[::1] doubtful, owing
+    cdef double[:, ::1] pivot_store
+    cdef unsigned char[::1] doubtful
     cdef Pivot *pivots
     cdef index_t n, thin, count, tallest, widest
     cdef double noise, lift, removed
+
+    # The schedule, and what depends on it.
+    cdef const index_t[::1] sequence, first_tasks, owners, owned
+    cdef const position_t[::1] owned_starts
+    cdef const index_t[:, ::1] tasks
+    cdef const unsigned char[:, ::1] spans
+    cdef index_t parts
+    cdef position_t[:, ::1] progress  # for each task of PANELS: the panels and then the updates that it has done
+    cdef index_t[:, ::1] integers
+    cdef double[:, ::1] numbers
 
     def __init__(self, layout, entries, signs, double noise, double lift, double removed):
         """`entries` are the graph's values, and `signs` those that the pivots should have, or zero if unknown.
@@ -73,20 +104,39 @@ cdef class Factor:
         """
         self.order, self.firsts, self.heights, self.rows = layout.order, layout.firsts, layout.heights, layout.rows
         self.starts, self.offsets, self.places = layout.starts, layout.offsets, layout.places
-        self.update_starts, self.updates, self.tasks = layout.update_starts, layout.updates, layout.tasks
+        self.update_starts, self.updates = layout.update_starts, layout.updates
         self.targets, self.thin, self.tallest, self.widest = layout.targets, layout.thin, layout.tallest, layout.widest
-        self.target_starts, self.in_top = layout.target_starts, layout.in_top.view(np.uint8)
-        self.owing = np.empty(self.thin, np.uint8)
+        self.target_starts = layout.target_starts
         self.n, self.count = self.order.shape[0], self.heights.shape[0]
         self.entries, self.signs = entries.take(layout.sources), signs.take(layout.order)
         self.noise, self.lift, self.removed = noise, lift, removed
         self.values, self.inverse = np.empty(self.offsets[self.count] + 1), np.empty(self.n)
         self.pivot_store, self.doubtful = np.empty((self.n + 1, 2)), np.empty(self.n, np.uint8)
         self.pivots = <Pivot *>&self.pivot_store[0, 0]
-        self.flags = np.empty(FLAGS + self.count - self.thin, np.int32)
-        self.integers = np.empty((layout.threads, self.n + self.tallest + 1), np.int32)
-        self.numbers = np.empty((layout.threads, self.widest * (self.widest + 1) + BLOCK))
-        self.vectors = np.empty((layout.threads, self.n + self.tallest + 1))
+
+    def share(self, schedule):
+        """Take the tasks of a `FactorSchedule`, and make workspace for its lanes."""
+        cdef index_t lanes = schedule.lanes, stripes = 0
+        self.require_idle()
+        self.sequence, self.tasks, self.first_tasks = schedule.panels
+        self.parts = 0
+        if schedule.thin is not None:
+            self.parts, stripes, self.owners, self.owned_starts, self.owned, self.spans = schedule.thin
+        self.progress = np.empty((self.tasks.shape[0] + 1, 2), np.int64)
+        self.integers = np.empty((lanes, self.n + self.tallest + 1), np.int32)
+        self.numbers = np.empty((lanes, self.widest * (self.widest + 1) + BLOCK))
+        scalings = schedule.pieces if stripes else 0
+        self.plan([schedule.pieces, self.parts, self.thin > 0, stripes, scalings, self.tasks.shape[0]], lanes)
+
+    def prepare(self, const double[::1] diagonal):
+        """The next run factorises the matrix with this diagonal."""
+        self.require_idle()
+        self.diagonal = diagonal
+        memset(&self.progress[0, 0], 0, 2 * self.progress.shape[0] * sizeof(position_t))
+
+    def storage(self):
+        """The entries of L, and the reciprocals of the pivots."""
+        return self.values, self.inverse
 
     def report(self):
         """The pivots in the order of elimination, and which of them were too small or of the wrong sign."""
@@ -102,113 +152,140 @@ cdef class Factor:
         self.inverse[j] = 0.0 if fabs(value) >= self.removed else 1 / value
         return self.inverse[j]
 
-    def load(self, const double[::1] diagonal, index_t lane, index_t lanes):
-        """Put one lane's share of the matrix, with this diagonal, in the place of the factor."""
-        cdef position_t size = self.offsets[self.count], low = size * lane // lanes, high = size * (lane + 1) // lanes
+    cdef index_t work(self, index_t task, index_t lane) noexcept nogil:
+        cdef index_t j
+        if self.stage == PANELS:
+            return self.panels(task, lane)
+        if self.stage == LOAD:
+            self.load(task, self.sizes[LOAD])
+        elif self.stage == THIN_PARTS:
+            self.push_owned(task, True)
+        elif self.stage == THIN_TOP and self.parts:
+            self.push_owned(self.parts, True)
+        elif self.stage == THIN_TOP:
+            for j in range(self.thin):
+                self.settle(j, self.pivots[j].value, self.pivots[j].mass)
+                self.push(j, 0, self.heights[j], True)
+        elif self.stage == THIN_STRIPES:
+            self.push_owned(self.parts + 1 + task, False)
+        else:
+            self.scale_stripes(task, self.sizes[THIN_SCALING])
+        return TASK_DONE
+
+    cdef void load(self, position_t piece, position_t pieces) noexcept nogil:
+        """Put one piece of the matrix in the place of the factor."""
+        cdef position_t size = self.offsets[self.count]
+        cdef position_t low = size * piece // pieces, high = size * (piece + 1) // pieces
         cdef position_t p, begin = 0, end = self.places.shape[0]
         cdef index_t j
-        with nogil:
-            memset(&self.values[low], 0, (high - low) * sizeof(double))
-            while begin < end:  # places ascend from one column to the next, though not within one
-                p = (begin + end) // 2
-                begin, end = (p + 1, end) if self.places[p] + self.tallest + THIN_HEIGHT < low else (begin, p)
-            for p in range(begin, self.places.shape[0]):
-                if low <= self.places[p] < high:
-                    self.values[self.places[p]] = self.entries[p]
-                elif self.places[p] >= high + self.tallest + THIN_HEIGHT:
-                    break
-            for j in range(<position_t>self.n * lane // lanes, <position_t>self.n * (lane + 1) // lanes):
-                self.pivots[j].value = diagonal[self.order[j]]
-                self.pivots[j].mass = fabs(self.pivots[j].value)
-            if not lane:
-                memset(&self.flags[0], 0, self.flags.shape[0] * sizeof(index_t))
+        memset(&self.values[low], 0, (high - low) * sizeof(double))
+        while begin < end:  # places ascend from one column to the next, though not within one
+            p = (begin + end) // 2
+            begin, end = (p + 1, end) if self.places[p] + self.tallest + THIN_HEIGHT < low else (begin, p)
+        for p in range(begin, self.places.shape[0]):
+            if low <= self.places[p] < high:
+                self.values[self.places[p]] = self.entries[p]
+            elif self.places[p] >= high + self.tallest + THIN_HEIGHT:
+                break
+        for j in range(self.n * piece // pieces, self.n * (piece + 1) // pieces):
+            self.pivots[j].value = self.diagonal[self.order[j]]
+            self.pivots[j].mass = fabs(self.pivots[j].value)
 
-    cdef inline index_t push(self, index_t j, index_t begin, const unsigned char *barred) noexcept nogil:
-        """Subtract a thin column's products, from its row `begin` to the first that is barred. Returns that row."""
+    cdef inline void push(self, index_t j, index_t begin, index_t end, bint divide) noexcept nogil:
+        """Subtract a thin column's products from the columns of its rows `begin` to `end`.
+
+        Those rows are divided by the pivot if asked, which is right once the rows before them have been pushed.
+        """
         cdef index_t a, b, height = self.heights[j]
         cdef double *values = &self.values[0]
         cdef double *column = values + self.starts[j]
         cdef const index_t *rows = &self.rows[self.starts[j]]
         cdef const unsigned int *target = &self.targets[self.target_starts[j] + begin * (2 * height - begin - 1) // 2]
         cdef double entry, term, reciprocal = self.inverse[j]
-        for a in range(begin, height):
-            if barred != NULL and barred[rows[a]]:
-                return a
+        for a in range(begin, end):
             entry = column[a] * reciprocal
             term = entry * column[a]
-            column[a] = entry
+            if divide:
+                column[a] = entry
             self.pivots[rows[a]].value -= term
             self.pivots[rows[a]].mass += fabs(term)
             for b in range(a + 1, height):
                 values[target[0]] -= entry * column[b]
                 target += 1
-        return height
 
-    def thin_below(self, const index_t[:, ::1] own):
-        """Eliminate the thin columns in a lane's own ranges, but for what they owe the top."""
-        cdef index_t k, j, reached
-        with nogil:
-            for k in range(own.shape[0]):
-                for j in range(own[k, 0], min(own[k, 1], self.thin)):
-                    self.settle(j, self.pivots[j].value, self.pivots[j].mass)
-                    reached = self.push(j, 0, &self.in_top[0])
-                    self.owing[j] = self.heights[j] - reached
-
-    def thin_rest(self):
-        """Eliminate the thin columns of the top, which are all of them if there are no lanes, and pay those debts."""
+    cdef inline void push_owned(self, index_t owner, bint divide) noexcept nogil:
+        """Settle an owner's thin columns, and subtract from all its columns what any thin column owes them."""
         cdef index_t j
-        with nogil:
-            for j in range(self.thin):
-                if self.in_top[j]:
-                    self.settle(j, self.pivots[j].value, self.pivots[j].mass)
-                    self.push(j, 0, NULL)
-                elif self.owing[j]:
-                    self.push(j, self.heights[j] - self.owing[j], NULL)
+        cdef position_t k
+        for k in range(self.owned_starts[owner], self.owned_starts[owner + 1]):
+            j = self.owned[k]
+            if divide and self.owners[j] == owner:
+                self.settle(j, self.pivots[j].value, self.pivots[j].mass)
+            self.push(j, self.spans[k, 0], self.spans[k, 1], divide)
 
-    def cancel(self):
-        flag_raise(&self.flags[CANCELLED])
+    cdef void scale_stripes(self, position_t piece, position_t pieces) noexcept nogil:
+        """Divide by their pivots the rows that the stripes, which read each other's, had to leave as they were."""
+        cdef index_t j
+        cdef position_t p
+        for j in range(self.thin * piece // pieces, self.thin * (piece + 1) // pieces):
+            p = self.starts[j + 1] - 1
+            while p >= self.starts[j] and self.owners[self.rows[p]] > self.parts:
+                self.values[p] *= self.inverse[j]
+                p -= 1
 
-    def eliminate(self, index_t lane, poll):
-        """Take panels until none is left. Several threads may do so at once, each with a lane of its own."""
+    cdef index_t panels(self, index_t number, index_t lane) noexcept nogil:
+        """Go on with a task's panels, or with its tile of one. Returns TASK_DONE, or the task to wait for."""
+        cdef const Task *task = <const Task *>&self.tasks[number, 0]
+        cdef position_t *progress = &self.progress[number, 0]
+        cdef index_t awaited
         cdef Work work
-        cdef index_t task, s
-        cdef double done = 0, step
         work.local, work.relative = &self.integers[lane, 0], &self.integers[lane, self.n]
         work.product, work.scaled = &self.numbers[lane, 0], &self.numbers[lane, BLOCK]
-        with nogil:
-            while True:
-                task = flag_raise(&self.flags[NEXT_TASK])
-                if task >= self.tasks.shape[0]:
-                    break
-                for s in range(self.tasks[task, 0], self.tasks[task, 1]):
-                    step = self.panel(s, &work)
-                    if step < 0:
-                        with gil:
-                            return
-                    flag_raise(&self.flags[FLAGS + s - self.thin])
-                    done += step
-                    if done > POLL_WORK:
-                        done = 0
-                        with gil:
-                            poll()
+        while task.begin + progress[0] < task.end:
+            awaited = self.tile(self.sequence[task.begin + progress[0]], number, &progress[1], &work)
+            if awaited != TASK_DONE:
+                return awaited
+            progress[0] += 1
+            progress[1] = 0
+        return TASK_DONE
 
-    cdef double panel(self, index_t s, Work *work) noexcept nogil:
-        """Returns the multiplications done, or -1 if the factorisation was cancelled."""
-        cdef index_t first = self.firsts[s], width = self.firsts[s + 1] - first, height = self.heights[s], k
-        cdef const index_t *rows = &self.rows[self.starts[s]]
-        cdef double *block = &self.values[self.offsets[s]]
-        cdef double done = <double>height * width * width
-        cdef position_t u
-        for k in range(height):
-            work.local[rows[k]] = k
-        for k in range(width):
-            block[<position_t>k * height + k] = self.pivots[first + k].value
-        for u in range(self.update_starts[s - self.thin], self.update_starts[s - self.thin + 1]):
-            if not wait_for(&self.flags[0], self.updates[u, 0] - self.thin):
-                return -1
-            done += self.update(self.updates[u, 0], self.updates[u, 1], self.updates[u, 2], block, height, work)
-        self.dense(first, width, height, block, height, work.scaled)
-        return -1 if flag_read(&self.flags[CANCELLED]) else done
+    cdef inline index_t unfinished_tile(self, index_t s, index_t asking) noexcept nogil:
+        """A task that the task `asking` has to wait for before it reads panel s, or TASK_DONE."""
+        cdef index_t first = self.first_tasks[s - self.thin]
+        if first == asking:
+            return TASK_DONE
+        return first_unfinished(self.finished, first, first + (<const Task *>&self.tasks[first, 0]).pieces)
+
+    cdef index_t tile(self, index_t s, index_t number, position_t *applied, Work *work) noexcept nogil:
+        """Eliminate a task's rows of panel s, of whose updates so many are applied already."""
+        cdef const Task *task = <const Task *>&self.tasks[number, 0]
+        cdef index_t width = self.firsts[s + 1] - self.firsts[s], k, awaited
+        cdef position_t u, updates = self.update_starts[s - self.thin]
+        cdef Tile tile
+        tile.block = &self.values[self.offsets[s]]
+        tile.first = self.firsts[s]
+        tile.height = self.heights[s]
+        tile.rows = &self.rows[self.starts[s]]
+        tile.low = <position_t>tile.height * task.piece // task.pieces
+        tile.high = <position_t>tile.height * (task.piece + 1) // task.pieces
+        for k in range(tile.low, tile.high):
+            work.local[tile.rows[k]] = k
+        if not task.piece and not applied[0]:
+            for k in range(width):
+                tile.block[<position_t>k * tile.height + k] = self.pivots[tile.first + k].value
+        for u in range(updates + applied[0], self.update_starts[s - self.thin + 1]):
+            awaited = self.unfinished_tile(self.updates[u, 0], number)
+            if awaited != TASK_DONE:
+                return awaited
+            self.update(self.updates[u, 0], self.updates[u, 1], self.updates[u, 2], &tile, work)
+            applied[0] += 1
+        if not task.piece:  # the first tile has the diagonal block
+            self.dense(tile.first, width, tile.high, tile.block, tile.height, work.scaled)
+            return TASK_DONE
+        awaited = first_unfinished(self.finished, number - task.piece, number - task.piece + 1)
+        if awaited == TASK_DONE:
+            self.dense_below(&tile, 0, width, work.scaled)
+        return awaited
 
     cdef inline void scale(
         self, const double *source, position_t stride, index_t first, index_t width, index_t count,
@@ -228,48 +305,67 @@ cdef class Factor:
         for i in range(count):
             self.pivots[first_row + i if rows == NULL else rows[i]].mass += mass[i]
 
-    cdef double update(
-        self, index_t source, index_t at, index_t count, double *block, position_t stride, Work *work
+    cdef inline void scale_only(
+        self, const double *source, position_t stride, index_t first, index_t width, index_t count, double *scaled
     ) noexcept nogil:
-        """Subtract from a panel what an earlier one, whose rows `at` to `at + count` are its columns, owes it."""
+        """The same copy for a later tile, which leaves the masses to the first."""
+        cdef index_t c, i
+        cdef double pivot
+        for c in range(width):
+            pivot = self.pivots[first + c].value
+            for i in range(count):
+                scaled[i] = source[i] * pivot
+            source, scaled = source + stride, scaled + count
+
+    cdef void update(self, index_t source, index_t at, index_t count, const Tile *tile, Work *work) noexcept nogil:
+        """Subtract from a tile what an earlier panel, whose rows `at` to `at + count` are its columns, owes it."""
         cdef index_t first = self.firsts[source], width = self.firsts[source + 1] - first
-        cdef index_t height = self.heights[source], below = height - at, i, j, c, low, size
+        cdef index_t height = self.heights[source], i, j, c, low, size
         cdef const index_t *rows = &self.rows[self.starts[source] + at]
         cdef double *left = &self.values[self.offsets[source] + at]
+        cdef index_t begin = 0, end = height - at  # those of these rows that the tile has
         cdef index_t *relative = work.relative
+        cdef position_t stride = tile.height
         cdef double *column
         cdef double *part
-        cdef double total, done = <double>below * count * width
-        self.scale(left, height, first, width, count, rows, 0, work.scaled)
-        for i in range(below):
+        cdef double total
+        if tile.high < tile.height:
+            end = first_from(rows, end, tile.rows[tile.high])
+        if not tile.low:
+            self.scale(left, height, first, width, count, rows, 0, work.scaled)
+        else:
+            begin = first_from(rows, end, tile.rows[tile.low])
+            if begin == end:
+                return
+            self.scale_only(left, height, first, width, count, work.scaled)
+        for i in range(begin, end):
             relative[i] = work.local[rows[i]]
         if width == 1:
             for j in range(count):
-                column, total = block + relative[j] * stride, work.scaled[j]
-                for i in range(j, below):
+                column, total = tile.block + (rows[j] - tile.first) * stride, work.scaled[j]
+                for i in range(max(begin, j), end):
                     column[relative[i]] -= total * left[i]
-        elif done <= PLAIN_PRODUCTS:
+        elif <double>(end - begin) * count * width <= PLAIN_PRODUCTS:
             for j in range(count):
-                column = block + relative[j] * stride
-                for i in range(j, below):
+                column = tile.block + (rows[j] - tile.first) * stride
+                for i in range(max(begin, j), end):
                     total = 0
                     for c in range(width):
                         total += left[c * height + i] * work.scaled[c * count + j]
                     column[relative[i]] -= total
-        elif relative[below - 1] - relative[0] == below - 1:
-            column = block + relative[0] * (stride + 1)
-            multiply(below, count, width, -1, left, height, work.scaled, count, 1, column, stride)
+        elif relative[end - 1] - relative[begin] == end - 1 - begin and rows[count - 1] - rows[0] == count - 1:
+            column = tile.block + (rows[0] - tile.first) * stride + relative[begin]
+            multiply(end - begin, count, width, -1, left + begin, height, work.scaled, count, 1, column, stride)
         else:
-            low = 0
-            while low < below:
-                size = min(below - low, BLOCK // count)
+            low = begin
+            while low < end:
+                size = min(end - low, BLOCK // count)
                 multiply(size, count, width, 1, left + low, height, work.scaled, count, 0, work.product, size)
                 for j in range(count):
-                    column, part = block + relative[j] * stride, work.product + j * size - low
+                    column, part = tile.block + (rows[j] - tile.first) * stride, work.product + j * size - low
                     for i in range(max(low, j), low + size):
                         column[relative[i]] -= part[i]
                 low += size
-        return done
 
     cdef void dense(
         self, index_t first, index_t width, index_t height, double *block, position_t stride, double *scaled
@@ -298,110 +394,27 @@ cdef class Factor:
             for i in range(j + 1, height):
                 column[i] *= reciprocal
 
-    cdef void down(self, index_t low, index_t high, double *x) noexcept nogil:
-        """Solve with L, on a range of thin columns and panels."""
-        cdef const index_t *rows = &self.rows[0]
-        cdef double *block = &self.values[0]
-        cdef double *own
-        cdef double *sums = x + self.n
-        cdef index_t s, width, height, c, i
-        cdef position_t p
-        cdef double value
-        for s in range(low, min(high, self.thin)):
-            value = x[s]
-            for p in range(self.starts[s], self.starts[s + 1]):
-                x[rows[p]] -= value * block[p]
-        for s in range(max(low, self.thin), high):
-            own, width, height = x + self.firsts[s], self.firsts[s + 1] - self.firsts[s], self.heights[s]
-            rows, block = &self.rows[self.starts[s]], &self.values[self.offsets[s]]
-            memset(sums, 0, height * sizeof(double))
-            for c in range(0, width, 2):
-                value = own[c] = own[c] - sums[c]
-                if c + 1 == width:
-                    add_two(sums + width, block + width, value, block + width, 0, height - width)
-                    break
-                own[c + 1] -= sums[c + 1] + value * block[c + 1]
-                add_two(sums + c + 2, block + c + 2, value, block + height + c + 2, own[c + 1], height - c - 2)
-                block += 2 * <position_t>height
-            for i in range(width, height):
-                x[rows[i]] -= sums[i]
-
-    cdef void up(self, index_t low, index_t high, double *x, double *solution) noexcept nogil:
-        """Solve with D and L', and write out the result."""
-        cdef const index_t *rows
-        cdef double *block
+    cdef void dense_below(self, const Tile *tile, index_t start, index_t width, double *scaled) noexcept nogil:
+        """Do to some columns of a later tile what `dense` has done to the first."""
+        cdef index_t half = STRIP * ((width + 2 * STRIP - 1) // (2 * STRIP)), size = tile.high - tile.low, j, c, i
+        cdef position_t stride = tile.height
+        cdef double *corner = tile.block + start * (stride + 1)
+        cdef double *own = tile.block + start * stride + tile.low
         cdef double *column
-        cdef double *known = x + self.n
-        cdef double sums[2]
-        cdef index_t s, first, width, height, c, i
-        cdef position_t p
-        cdef double value
-        for s in range(high - 1, max(low, self.thin) - 1, -1):
-            first, width, height = self.firsts[s], self.firsts[s + 1] - self.firsts[s], self.heights[s]
-            rows, block = &self.rows[self.starts[s]], &self.values[self.offsets[s]]
-            for i in range(width, height):
-                known[i] = x[rows[i]]
-            for c in range(width - 1, -1, -2):
-                column = block + <position_t>c * height
-                dot_two(known + c + 1, column + c + 1, column + c + 1 - (height if c else 0), height - c - 1, sums)
-                value = known[c] = x[first + c] * self.inverse[first + c] - sums[0]
-                if c:
-                    known[c - 1] = x[first + c - 1] * self.inverse[first + c - 1] - sums[1] - value * column[c - height]
-            for c in range(width):
-                x[first + c] = solution[self.order[first + c]] = known[c]
-        rows, block = &self.rows[0], &self.values[0]
-        for s in range(min(high, self.thin) - 1, low - 1, -1):
-            value = x[s] * self.inverse[s]
-            for p in range(self.starts[s + 1] - 1, self.starts[s] - 1, -1):
-                value -= block[p] * x[rows[p]]
-            x[s] = solution[self.order[s]] = value
-
-    def solve(self, const double[::1] rhs):
-        """The solution, on one thread."""
-        cdef double *x = &self.vectors[0, 0]
-        cdef index_t j
-        result = np.empty(self.n)
-        cdef double[::1] solution = result
-        with nogil:
-            for j in range(self.n):
-                x[j] = rhs[self.order[j]]
-            self.down(0, self.count, x)
-            self.up(0, self.count, x, &solution[0])
-        return result
-
-    def solve_below(self, index_t lane, const index_t[:, ::1] own, const index_t[:, ::1] top, const double[::1] rhs):
-        """First of three stages: a lane solves with L on its own ranges, and sums what it owes the top apart."""
-        cdef double *x = &self.vectors[lane, 0]
-        cdef index_t k, j
-        with nogil:
-            for k in range(top.shape[0]):
-                for j in range(self.firsts[top[k, 0]], self.firsts[top[k, 1]]):
-                    x[j] = 0 if lane else rhs[self.order[j]]
-            for k in range(own.shape[0]):
-                for j in range(self.firsts[own[k, 0]], self.firsts[own[k, 1]]):
-                    x[j] = rhs[self.order[j]]
-            for k in range(own.shape[0]):
-                self.down(own[k, 0], own[k, 1], x)
-
-    def solve_top(self, const index_t[:, ::1] top, double[::1] solution):
-        """Second: finish the top, and tell every lane."""
-        cdef double *x = &self.vectors[0, 0]
-        cdef index_t lane, k, j
-        with nogil:
-            for k in range(top.shape[0]):
-                for lane in range(1, self.vectors.shape[0]):
-                    for j in range(self.firsts[top[k, 0]], self.firsts[top[k, 1]]):
-                        x[j] += self.vectors[lane, j]
-                self.down(top[k, 0], top[k, 1], x)
-            for k in range(top.shape[0] - 1, -1, -1):
-                self.up(top[k, 0], top[k, 1], x, &solution[0])
-                for lane in range(1, self.vectors.shape[0]):
-                    for j in range(self.firsts[top[k, 0]], self.firsts[top[k, 1]]):
-                        self.vectors[lane, j] = x[j]
-
-    def solve_back(self, index_t lane, const index_t[:, ::1] own, double[::1] solution):
-        """Third: a lane solves with D and L' on its own ranges."""
-        cdef index_t k
-        with nogil:
-            for k in range(own.shape[0] - 1, -1, -1):
-                self.up(own[k, 0], own[k, 1], &self.vectors[lane, 0], &solution[0])
+        cdef double *later
+        cdef double entry
+        if width > STRIP:
+            self.dense_below(tile, start, half, scaled)
+            self.scale_only(corner + half, stride, tile.first + start, half, width - half, scaled)
+            multiply(size, width - half, half, -1, own, stride, scaled, width - half, 1, own + half * stride, stride)
+            self.dense_below(tile, start + half, width - half, scaled)
+            return
+        for j in range(width):
+            column = own + j * stride
+            for c in range(j + 1, width):
+                later, entry = own + c * stride, corner[j * stride + c]
+                for i in range(size):
+                    later[i] -= entry * column[i]
+            entry = self.inverse[tile.first + start + j]
+            for i in range(size):
+                column[i] *= entry

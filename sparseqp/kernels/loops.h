@@ -9,26 +9,30 @@
 #endif
 enum { AHEAD = 768, LINE = 8 };
 
-/* sums += a x + b y, with the addresses rising. */
-static inline void add_two(double *__restrict sums, const double *a, double x, const double *b, double y, ptrdiff_t count) {
+/* sums += a x + b y, with the addresses rising. What will be wanted next lies `ahead` of a and b. */
+static inline void add_two(
+    double *__restrict sums, const double *a, double x, const double *b, double y, ptrdiff_t count, ptrdiff_t ahead
+) {
     ptrdiff_t i = 0;
     for (; i + LINE <= count; i += LINE) {
-        FETCH(a + i + AHEAD);
-        FETCH(b + i + AHEAD);
+        FETCH(a + i + ahead);
+        FETCH(b + i + ahead);
         for (int k = 0; k < LINE; k++) sums[i + k] += a[i + k] * x + b[i + k] * y;
     }
-    FETCH(a + i + AHEAD);
-    FETCH(b + i + AHEAD);
+    FETCH(a + i + ahead);
+    FETCH(b + i + ahead);
     for (; i < count; i++) sums[i] += a[i] * x + b[i] * y;
 }
 
 /* known'a and known'b, with the addresses falling. */
-static inline void dot_two(const double *known, const double *a, const double *b, ptrdiff_t count, double *sums) {
+static inline void dot_two(
+    const double *known, const double *a, const double *b, ptrdiff_t count, ptrdiff_t ahead, double *sums
+) {
     double first[4] = {0, 0, 0, 0}, second[4] = {0, 0, 0, 0};
     ptrdiff_t i = count;
     for (; i >= 4; i -= 4) {
-        FETCH(a + i - AHEAD);
-        FETCH(b + i - AHEAD);
+        FETCH(a + i - ahead);
+        FETCH(b + i - ahead);
         for (int k = 0; k < 4; k++) first[k] += a[i - 4 + k] * known[i - 4 + k];
         for (int k = 0; k < 4; k++) second[k] += b[i - 4 + k] * known[i - 4 + k];
     }

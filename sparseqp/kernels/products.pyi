@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparseqp.arrays import Indices, Mask, Vector
+from sparseqp.kernels.crew import Job
 
 class Lines:
     indptr: Indices
@@ -28,6 +29,10 @@ class Lines:
     def times(self, x: Vector, absolute: bool = False) -> Vector: ...
     def add_to(self, out: Vector, weights: Vector, absolute: bool = False) -> None: ...
     def extremes(self) -> tuple[Vector, Vector]: ...
+
+class Product(Job):
+    image: Vector
+    def __init__(self, lines: Lines, x: Vector, pieces: int) -> None: ...
 
 def subtract_image(
     rhs: Vector, image: Vector, diagonal: Vector, w: Vector, n: int, removed: float

@@ -5,6 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs
 
 from sparseqp.kernels.common cimport index_t, larger, position_t
+from sparseqp.kernels.crew cimport TASK_DONE, Job
 
 cdef object as_array = np.ascontiguousarray
 cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64), FLOAT64 = np.dtype(np.float64)
@@ -300,6 +301,40 @@ cdef class Lines:
                 for k in range(self.indptr[i], self.indptr[i + 1]):
                     least[i], most[i] = min(least[i], fabs(self.data[k])), max(most[i], fabs(self.data[k]))
         return found
+
+
+cdef class Product(Job):
+    """Puts each line's product with x in `image`, in pieces with about equally many entries."""
+
+    cdef Lines lines
+    cdef const double[::1] x
+    cdef double[::1] out
+    cdef readonly object image
+
+    def __init__(self, Lines lines not None, x, index_t pieces):
+        self.lines = lines
+        self.x = x
+        if self.x.shape[0] != lines.length:
+            raise ValueError("the vector does not fit the matrix")
+        self.out = self.image = np.empty(lines.count)
+        self.plan([pieces], 0)
+
+    cdef index_t first_line(self, index_t piece) noexcept nogil:
+        cdef position_t entries = self.lines.indptr[self.lines.count] * piece // self.sizes[0]
+        cdef index_t low = 0, high = self.lines.count, middle
+        if piece == self.sizes[0]:
+            return high
+        while low < high:
+            middle = low + (high - low) // 2
+            if self.lines.indptr[middle] < entries:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    cdef index_t work(self, index_t task, index_t lane) noexcept nogil:
+        self.lines.gather(&self.x[0], &self.out[0], self.first_line(task), self.first_line(task + 1))
+        return TASK_DONE
 
 
 def subtract_image(const double[::1] rhs, double[::1] image, const double[::1] diagonal, const double[::1] w,

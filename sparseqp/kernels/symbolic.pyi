@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sparseqp.arrays import Indices, Vector
+from sparseqp.arrays import Indices
 
 def elimination_tree(indptr: Indices, indices: Indices, order: Indices) -> Indices: ...
 def postorder(parent: Indices, priority: Indices) -> Indices: ...
@@ -28,4 +28,3 @@ def entry_places(
     rows: Indices,
     thin: int,
 ) -> tuple[Indices, Indices, NDArray[np.uint32]]: ...
-def subtrees(parent: Indices, weights: Vector, most: float, lanes: int) -> tuple[Indices, Indices, Indices]: ...

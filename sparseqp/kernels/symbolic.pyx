@@ -302,34 +302,3 @@ def entry_places(
                     for k in range(<index_t>in_row[r, 2]):
                         targets[<position_t>in_row[r, 1] + k] = base + local[rows[<position_t>in_row[r, 0] + k]]
     return parts
-
-
-def subtrees(const index_t[::1] parent, const double[::1] weights, double most, index_t lanes):
-    """Cut a tree into subtrees of at most a given weight, and deal them out to lanes of about equal weight.
-
-    Returns each node's subtree, named by its root; its lane; and its height above the subtrees. The first two are -1
-    for the nodes above.
-    """
-    cdef index_t count = parent.shape[0], s, lane = 0
-    cdef double total = 0, dealt = 0
-    result = np.zeros((3, count), np.int32)
-    cdef index_t[:, ::1] found = result
-    cdef double[::1] below = np.array(weights)
-    with nogil:
-        for s in range(count):
-            total += weights[s] if below[s] <= most else 0
-            if parent[s] >= 0:
-                below[parent[s]] += below[s]
-                if below[s] > most:
-                    found[2, parent[s]] = max(found[2, parent[s]], found[2, s] + 1)
-        for s in range(count - 1, -1, -1):
-            if below[s] > most:
-                found[0, s] = found[1, s] = -1
-            elif parent[s] >= 0 and below[parent[s]] <= most:
-                found[0, s], found[1, s] = found[0, parent[s]], found[1, parent[s]]
-            else:
-                if lane + 1 < lanes and dealt + 0.5 * below[s] > total * (lane + 1) / lanes:
-                    lane += 1
-                found[0, s], found[1, s] = s, lane
-                dealt += below[s]
-    return result[0], result[1], result[2]

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.linalg import blas, lapack, qr_delete
 
 from sparseqp.arrays import Sparse
-from sparseqp.kernels.dense import Blocks
+from sparseqp.kernels.dense import Cholesky, Gram
 from sparseqp.machine import threads
 
 Resident: TypeAlias = Any  # an array that lives on a device
 
 SHARED_ORDER = 600  # from here a factor takes milliseconds, and is shared out between threads
+FLOP = 2e-11  # seconds in BLAS's matrix products, by which a job is given its lanes
 
 
 class Device:
@@ -44,8 +45,8 @@ class Device:
         order = matrix.shape[1]
         if order < SHARED_ORDER:
             return blas.dsyrk(1.0, matrix.T).T
-        blocks, factor = Blocks(product := np.zeros((order, order), order="F")), np.asfortranarray(matrix.T)
-        threads.in_lanes(lambda _: blocks.gram(factor), threads.available(), blocks.cancel)
+        product = np.zeros((order, order), order="F")
+        threads.run(Gram(product, np.asfortranarray(matrix.T)), FLOP * order * matrix.size)
         return product.T
 
     def cholesky(self, matrix: Resident) -> Resident | None:
@@ -53,9 +54,10 @@ class Device:
         if len(matrix) < SHARED_ORDER:
             factor, failed = lapack.dpotrf(matrix.T, lower=False, overwrite_a=True)
         else:
-            blocks = Blocks(factor := np.asfortranarray(matrix.T))
-            threads.in_lanes(lambda _: blocks.cholesky(), threads.available(), blocks.cancel)
-            failed = blocks.cancelled
+            factor = np.asfortranarray(matrix.T)
+            job = Cholesky(factor)
+            threads.run(job, FLOP * len(matrix) ** 3 / 3)
+            failed = job.failed
         return None if failed or not np.isfinite(factor.diagonal()).all() else factor
 
     def solve_triangular(self, factor: Resident, rhs: Resident, transposed: bool = False) -> Resident:

@@ -1,119 +1,133 @@
-"""Our own threads, and keeping BLAS's asleep.
+"""Our own threads: how many a solve may use, and running a job on them.
 
-BLAS's threads spin while they wait, which slows every other job on the machine, and gain nothing on the small blocks
-that most of our calls have. So BLAS is held to one thread during a solve, and large factors are shared out here.
+Each thread that solves has a crew of helpers, started when a job first needs them. A lane is a place for one thread in
+a job, with its workspace. The number of lanes changes the time that a job takes, and never its result.
 """
 
 from __future__ import annotations
 
 import os
 import threading
+import weakref
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
+
+from sparseqp.kernels import hold
+from sparseqp.kernels.crew import Calls, Crew, Job
+from sparseqp.machine import blas, cores
+from sparseqp.machine.blas import serial_blas as serial_blas
 
 T = TypeVar("T")
 
-MAX_THREADS = 8  # the elimination tree of a typical KKT matrix keeps no more busy
 ASLEEP = 100  # below this order BLAS wakes no threads, and telling it so would start them in a forked process
-WORTH_SHARING = 5e-4  # seconds that must be saved, as waking a thread costs up to a fifth of that
+
+# Costs are in the seconds of `linalg.costs`: counted, and never measured.
+WORTH_SHARING = 2e-4  # the least job for two lanes: a sleeping helper takes about a quarter of that to arrive
+LEAST_CALL = 2.5e-4  # the least piece that is worth a call from Python, with the GIL changing hands twice
+MOST_CALLS = 64
+POLL_EVERY = 0.01
+
+
+class _Team:
+    """A crew with its helper threads, which end when this object does."""
+
+    def __init__(self) -> None:
+        self.crew = Crew()
+        self.helpers = 0
+        weakref.finalize(self, _dismiss, self.crew, os.getpid()).atexit = False
+
+    def grow(self, helpers: int) -> None:
+        blas.controls()  # found here, once, and not by every new helper
+        while self.helpers < helpers:
+            try:
+                threading.Thread(target=_help, args=(self.crew,), name="sparseqp", daemon=True).start()
+            except RuntimeError:  # the system has no more threads, or Python is shutting down: fewer will do
+                return
+            self.helpers += 1
+
+
+def _help(crew: Crew) -> None:
+    blas.keep_this_thread_serial()
+    crew.serve()
+
+
+def _dismiss(crew: Crew, process: int) -> None:
+    if os.getpid() == process:  # a forked child has none of the helpers, and may have inherited their lock held
+        crew.dismiss()
+
+
+class _Caller(threading.local):
+    """What belongs to one thread that solves."""
+
+    chosen: int | None = None
+    team: _Team | None = None
+    default = 1
+    default_for: hold.Hold | None = None  # the solve during which the default was found
+
+
+_caller = _Caller()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: setattr(_caller, "team", None))
 
 
 def available() -> int:
-    """The cores that this process may use, within the limit of OMP_NUM_THREADS."""
-    if (chosen := getattr(_process.local, "chosen", None)) is not None:
-        return int(chosen)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limit = os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, MAX_THREADS, int(limit) if limit.isdecimal() and int(limit) else cores)
+    """The threads that the caller chose; or else the cores, within the limits of the environment and of BLAS."""
+    if _caller.chosen is not None:
+        return int(_caller.chosen)
+    solve = hold.innermost()
+    if solve is None or solve is not _caller.default_for:
+        allowed = cores.within_environment(cores.cores())
+        _caller.default = min(allowed, blas.callers_limit() or allowed)
+        _caller.default_for = solve
+    return _caller.default
 
 
 @contextmanager
 def limited(count: int | None) -> Iterator[None]:
     """The calling thread's solves use this many threads. None stands for the default."""
-    before = getattr(_process.local, "chosen", None)
-    _process.local.chosen = count
+    before = _caller.chosen
     try:
+        _caller.chosen = count
         yield
     finally:
-        _process.local.chosen = before
+        _caller.chosen = before
 
 
-def may_start() -> bool:
-    """Once the main thread has ended, executors take no more work."""
-    return threading.main_thread().is_alive()
+def lanes_for(cost: float) -> int:
+    """The lanes that a job of this cost repays."""
+    if cost < WORTH_SHARING:
+        return 1
+    lanes = available()
+    return lanes if 2 * cost >= lanes * WORTH_SHARING else int(2 * cost / WORTH_SHARING)
 
 
-@cache
-def _libraries() -> list[Any]:
-    import scipy.linalg  # noqa: F401  (loads its BLAS)
-    from threadpoolctl import ThreadpoolController
-
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
-
-
-def _set_threads(blas: Any, count: int) -> None:
-    """threadpoolctl 3.8 heeds only the first thread that set OpenBLAS's number, but any may begin or end a solve."""
-    getattr(blas, "_real_set_num_threads", blas.set_num_threads)(count)
-
-
-class _Process:
-    """What the solves of one process share. A forked child has none of its threads, and starts afresh."""
-
-    def __init__(self) -> None:
-        self.lock, self.solves = threading.Lock(), 0
-        self.limits: list[tuple[Any, int]] = []
-        self.local = threading.local()
-
-
-_process = _Process()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _Process.__init__(_process))
-
-
-@contextmanager
-def serial_blas() -> Iterator[None]:
-    """BLAS runs on one thread until the last of the solves that overlap has ended."""
-    with _process.lock:
-        if not _process.solves:
-            _process.limits = [(blas, count) for blas in _libraries() if (count := blas.get_num_threads()) != 1]
-            for blas, _ in _process.limits:
-                _set_threads(blas, 1)
-        _process.solves += 1
-    try:
-        yield
-    finally:
-        with _process.lock:
-            _process.solves = max(_process.solves - 1, 0)
-            for blas, count in () if _process.solves else _process.limits:
-                _set_threads(blas, count)
+def run(job: Job, cost: float, poll: Callable[[], None] | None = None) -> None:
+    """Do a job in as many lanes as it repays. `poll` is called on this thread now and then, and may raise."""
+    tasks = job.task_count
+    period = tasks + 1 if poll is None or cost <= POLL_EVERY else max(int(tasks * POLL_EVERY / cost), 1)
+    most = min(job.most_lanes, tasks)
+    lanes = min(lanes_for(cost), most) if most > 1 else 1
+    if lanes == 1:
+        job.run(poll, period)
+        return
+    if _caller.team is None:
+        _caller.team = _Team()
+    team = _caller.team
+    team.grow(lanes - 1)
+    team.crew.run(job, lanes, poll, period)
 
 
 def shared(work: Callable[[int, int], T], cost: float) -> list[T]:
-    """Each lane's result of work(lane, lanes), in as many lanes as work of this cost repays."""
-    if cost < WORTH_SHARING:
+    """The result of work(piece, pieces) for each piece. Their number depends on the cost alone, so sums over them
+    are the same with any number of threads."""
+    pieces = 1
+    while pieces < MOST_CALLS and cost >= 2 * pieces * LEAST_CALL:
+        pieces *= 2
+    if pieces == 1:
         return [work(0, 1)]
-    lanes, results = available(), dict[int, T]()
-    in_lanes(lambda lane: results.update({lane: work(lane, lanes)}), lanes)
-    return [results[lane] for lane in range(lanes)]
-
-
-def in_lanes(work: Callable[[int], object], lanes: int, cancel: Callable[[], None] = lambda: None) -> None:
-    """Run work(0) here and the other lanes beside it. If this one raises, `cancel` tells the others to end."""
-    if lanes == 1 or not may_start():
-        for lane in range(lanes):
-            work(lane)
-        return
-    if not hasattr(_process.local, "pool"):
-        _process.local.pool = ThreadPoolExecutor(MAX_THREADS - 1, "sparseqp")
-    others = [_process.local.pool.submit(work, lane) for lane in range(1, lanes)]
-    try:
-        work(0)
-        for other in others:
-            other.result()
-    except BaseException:
-        cancel()
-        wait(others)
-        raise
+    calls = Calls(work, pieces)
+    run(calls, cost)
+    if calls.error is not None:
+        raise calls.error
+    return calls.results

@@ -2,8 +2,7 @@ import pytest
 
 from sparseqp import BackendError, InputError
 from sparseqp.batch import resources
-from sparseqp.batch.resources import THREAD_VARIABLES, cores, environments
-from tests.machine.test_memory import pretend_cgroups
+from sparseqp.batch.resources import THREAD_VARIABLES, environments
 
 
 @pytest.fixture(autouse=True)
@@ -54,22 +53,6 @@ def test_threads_are_shared_out_and_a_lower_limit_is_kept(monkeypatch, workers, 
     monkeypatch.setenv("OMP_NUM_THREADS", given)
     for variables in environments(workers, None, "auto"):
         assert {variables[name] for name in THREAD_VARIABLES} == {str(threads)}
-
-
-@pytest.mark.parametrize(
-    ("membership", "files", "expected"),
-    [
-        ("0::/", {"cpu.max": "max 100000"}, 16),
-        ("0::/", {"cpu.max": "250000 100000"}, 3),
-        ("0::/job/step", {"job/cpu.max": "200000 100000", "job/step/cpu.max": "max 100000"}, 2),
-        ("2:cpu,cpuacct:/job", {"cpu/job/cpu.cfs_quota_us": "50000", "cpu/job/cpu.cfs_period_us": "100000"}, 1),
-        ("2:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 16),
-    ],
-)
-def test_a_quota_on_any_enclosing_group_limits_the_cores(tmp_path, monkeypatch, membership, files, expected):
-    monkeypatch.setattr(resources.os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
-    pretend_cgroups(tmp_path, monkeypatch, membership, files)
-    assert cores() == expected
 
 
 @pytest.fixture

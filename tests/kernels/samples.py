@@ -66,3 +66,18 @@ def limits(rng, size):
     upper = lower + rng.choice([0, 0.5, 2], size)
     lower[rng.random(size) < 0.25], upper[rng.random(size) < 0.25] = -np.inf, np.inf
     return frozen(lower), frozen(upper)
+
+
+def shuffled_run(job, rng):
+    """Do a job as a crew might whose threads stall at random. Returns how often a task had to wait."""
+    taken, waits = [], 0
+    job.restart()
+    while True:
+        taken.extend(iter(job.next_task, None))
+        if not taken:
+            return waits
+        task = taken.pop(rng.integers(len(taken)))
+        outcome = job.attempt(task, rng.integers(min(job.most_lanes, 8)))
+        assert outcome < task
+        waits += outcome >= 0
+        job.conclude(task, outcome)

@@ -1,14 +1,16 @@
-"""The factor's kernel, stage by stage on one thread. tests/linalg has it as the methods use it."""
+"""The factor's kernels, task by task on one thread. tests/linalg has them as the methods use them."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparseqp.kernels.ldl import Factor
-from sparseqp.linalg.sparse import Graph, layout
+from sparseqp.kernels.substitution import Substitution
+from sparseqp.linalg.sparse import Graph, layout, schedule
 from sparseqp.linalg.sparse.analysis import Tree
 from sparseqp.machine import threads
-from tests.kernels.samples import frozen, graphs, normal, parts
+from tests.kernels.samples import frozen, graphs, normal, parts, shuffled_run
+from tests.linalg.test_sparse_ldl import share_everything
 
 
 def prepared(adjacent, rng):
@@ -21,42 +23,50 @@ def prepared(adjacent, rng):
     return half + half.T + np.diag(diagonal), diagonal, plan, Factor(plan, entries, signs, 4e-16, 1e-12, 1e60)
 
 
+def scheduled(plan, factor, lanes):
+    """The solves, once both jobs have their tasks; and the two schedules."""
+    with threads.limited(lanes):
+        schedules = schedule.Schedules(plan).current()
+    solves = Substitution(plan, factor, schedule.wide_entries())
+    factor.share(schedules[0])
+    if schedules[1] is not None:
+        solves.share(plan, schedules[1])
+    return solves, *schedules
+
+
 @pytest.mark.parametrize("products", [-1, 10, 1e9], ids=["panels", "mixed", "thin"])
 @pytest.mark.parametrize("lanes", [1, 5])
 def test_pivots_and_solutions(monkeypatch, products, lanes):
     monkeypatch.setattr(layout, "THIN_PRODUCTS", products)
+    if lanes > 1:
+        share_everything(monkeypatch)
     for adjacent in graphs(rng := np.random.default_rng(0)):
         matrix, diagonal, plan, factor = prepared(adjacent, rng)
+        solves = scheduled(plan, factor, lanes)[0]
         for scale in (3, 1):
-            for lane in rng.permutation(lanes):
-                factor.load(frozen(scale * diagonal), lane, lanes)
-            factor.thin_rest()
-            factor.eliminate(0, lambda: None)
+            factor.prepare(frozen(scale * diagonal))
+            shuffled_run(factor, rng)
         (pivots, doubtful), (rhs,) = factor.report(), normal(rng, len(matrix))
         minors = [np.linalg.det(matrix[np.ix_(plan.order[:k], plan.order[:k])]) for k in range(1, rhs.size + 1)]
         assert_allclose(pivots.cumprod(), minors)
-        assert_allclose(factor.solve(rhs), np.linalg.solve(matrix, rhs), atol=1e-13)
+        assert_allclose(solves.solve(rhs), np.linalg.solve(matrix, rhs), atol=1e-13)
         assert not doubtful.any()
 
 
-def test_the_order_in_which_lanes_run_changes_no_bit(monkeypatch):
-    monkeypatch.setattr(threads, "WORTH_SHARING", 0)
-    monkeypatch.setattr(threads, "available", lambda: 3)
-    upper = np.triu((rng := np.random.default_rng(1)).random((400, 400)) < 0.006, 1)
+@pytest.mark.parametrize("width", [5, 16])
+def test_the_order_in_which_tasks_run_changes_no_bit(monkeypatch, width):
+    share_everything(monkeypatch)
+    monkeypatch.setattr(layout, "PANEL_WIDTH", width)
+    upper = np.triu((rng := np.random.default_rng(1)).random((400, 400)) < 0.008, 1)
     (matrix, diagonal, plan, factor), (rhs,) = prepared(upper | upper.T, rng), normal(rng, 400)
-    assert all(own.size for own in (*plan.lanes, plan.top)) and 0 < plan.thin < 400
-    solutions = np.empty((2, 400))
-    for solution, lanes in zip(solutions, ([0, 1, 2], [2, 0, 1]), strict=True):
-        factor.load(diagonal, 0, 1)
-        for lane in lanes:
-            factor.thin_below(plan.lanes[lane])
-        factor.thin_rest()
-        for lane in lanes:
-            factor.eliminate(lane, lambda: None)
-        for lane in lanes:
-            factor.solve_below(lane, plan.lanes[lane], plan.top, rhs)
-        factor.solve_top(plan.top, solution)
-        for lane in lanes:
-            factor.solve_back(lane, plan.lanes[lane], solution)
-    assert_array_equal(*solutions)
+    solutions = []
+    for lanes in (1, 3, 4, 8):
+        solves, of_factor, of_solve = scheduled(plan, factor, lanes)
+        factor.prepare(diagonal)
+        waits = shuffled_run(factor, rng)
+        solutions.append(solves.prepare(rhs))
+        solve_waits = shuffled_run(solves, rng)
+    assert waits and of_factor.thin.stripes and of_factor.panels.table[:, 3].max() > 1
+    assert solve_waits and of_solve.panels.table[:, 3].max() > 2
+    assert_array_equal(solutions, [solutions[0]] * 4)
     assert_allclose(matrix @ solutions[0], rhs)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sparseqp.kernels.products import Lines, extent, largest, subtract_image
+from sparseqp.kernels.products import Lines, Product, extent, largest, subtract_image
 from tests.kernels.samples import dense, frozen, lines, matrices, normal, parts
 
 
@@ -93,3 +93,17 @@ def test_extremes():
     assert largest() == largest(frozen([])) == 0 and largest(frozen([np.inf, -np.inf])) == np.inf
     assert extent() == extent(frozen([]), frozen([0, np.inf, np.nan])) == (np.inf, 0)
     assert extent(frozen([0, -np.inf, -7, np.nan]), frozen([2, -5e-324])) == (5e-324, 7)
+
+
+@pytest.mark.parametrize("pieces", [1, 3, 50])
+def test_a_shared_product_fills_every_line_however_the_entries_lie(pieces):
+    rng = np.random.default_rng(0)
+    M = rng.standard_normal((20, 9)) * (rng.random((20, 1)) < 0.5)
+    M[-2:] = 0
+    x = rng.standard_normal(9)
+    product = Product(lines(M), x, pieces)
+    product.image[:] = np.nan
+    product.run()
+    assert np.array_equal(product.image, lines(M) @ x)
+    with pytest.raises(ValueError, match="does not fit"):
+        Product(lines(M), x[1:], pieces)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from sparseqp.kernels import symbolic
+from sparseqp.kernels import partition, symbolic
 from tests.kernels.samples import filled, frozen, graphs, parts
 
 
@@ -97,15 +97,11 @@ def test_the_layout_holds_the_factor(most, free, share):
             assert updates[low:high].tolist() == [[s, at.argmax(), at.sum()] for s, at in meeting if at.any()]
 
 
-@pytest.mark.parametrize("lanes", [1, 3])
-@pytest.mark.parametrize("most", [0, 6, 1e9])
-def test_subtrees_are_whole_and_evenly_dealt(lanes, most):
+@pytest.mark.parametrize("most", [0, 4, 20])
+def test_subtrees_are_whole_and_as_large_as_allowed(most):
     for _, _, parent, _ in trees(4):
         weights, above = frozen(np.random.default_rng(0).integers(1, 4, parent.size)), ancestry(parent)
-        subtree, lane, height = symbolic.subtrees(parent, weights, most, lanes)
-        top = above @ weights > most
-        assert subtree.tolist() == [np.flatnonzero(own & ~top).max(initial=-1) for own in above.T]
-        assert_array_equal(lane, np.where(top, -1, lane[subtree]))
-        assert height.tolist() == [height[top & (parent == s)].max(initial=-1) + 1 for s in range(parent.size)]
-        loads = np.bincount(lane + 1, weights, lanes + 1)[1:]
-        assert loads.size == lanes and loads.max() <= loads.mean() + most
+        roots, below = partition.subtrees(parent, weights, most)
+        assert_array_equal(below, above @ weights)
+        assert roots.tolist() == [np.flatnonzero(own & (below <= most)).max(initial=-1) for own in above.T]
+        assert partition.heaviest_path(parent, weights) == (weights @ above).max(initial=0)

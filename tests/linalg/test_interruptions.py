@@ -3,7 +3,6 @@
 import inspect
 import signal
 import subprocess
-import time
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ import scipy.sparse as sp
 from sparseqp import Problem, Solver, gallery
 from sparseqp.gallery.parts import laplacian
 from sparseqp.linalg import costs
-from sparseqp.linalg.sparse import analysis, dissection, ldl
+from sparseqp.linalg.sparse import analysis, dissection
 from sparseqp.machine import helpers, threads
 from sparseqp.runtime.progress import Progress
 
@@ -68,7 +67,6 @@ def test_nested_dissection_has_its_process_killed(monkeypatch, cause):
 def test_a_factorisation(monkeypatch, cause, lanes):
     monkeypatch.setattr(threads, "available", lambda: lanes)
     monkeypatch.setattr(costs, "dissection", lambda *_: np.inf)
-    monkeypatch.setattr(ldl, "carry_on", lambda: time.sleep(0.03))  # leaves the lane that polls its share
     P = sp.block_diag([laplacian(20, 3)] * 3)
     problem = Problem(P, np.ones(P.shape[0]))
-    interrupt_and_resume(monkeypatch, problem, cause, lambda code: code in ldl.SparseLDL.factorise.__code__.co_consts)
+    interrupt_and_resume(monkeypatch, problem, cause, lambda code: code is threads.run.__code__)

@@ -11,7 +11,8 @@ from sparseqp.gallery.parts import group_sums, laplacian, scattered
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context, carry_on
 from sparseqp.linalg.operators.matrices import kkt_matrix
-from sparseqp.linalg.sparse import HUGE, Analysis, SparseLDL, Symmetric, layout
+from sparseqp.linalg.sparse import HUGE, Analysis, SparseLDL, Symmetric, layout, partition, schedule
+from sparseqp.linalg.sparse.analysis import Tree
 from sparseqp.machine import memory, threads
 from tests.kernels.samples import filled
 
@@ -50,9 +51,18 @@ def path(request, monkeypatch):
     if "narrow" in name:
         monkeypatch.setattr(layout, "PANEL_WIDTH", 7)
     if "threads" in name:
-        monkeypatch.setattr(threads, "WORTH_SHARING", 0)
+        share_everything(monkeypatch)
         monkeypatch.setattr(threads, "available", lambda: int(name[0]))
     return name
+
+
+def share_everything(monkeypatch):
+    monkeypatch.setattr(threads, "WORTH_SHARING", 0)
+    monkeypatch.setattr(partition, "MOST_PARTS", 16)
+    monkeypatch.setattr(partition, "ENTRIES_PER_SLOT", 1)
+    monkeypatch.setattr(schedule, "TILE_ROWS", 10)
+    monkeypatch.setattr(schedule, "PIECE_ENTRIES", 20)
+    monkeypatch.setattr(schedule, "SERIAL_SHARE", 1.0)
 
 
 def system(P, A=None, known=True, context=None):
@@ -74,12 +84,22 @@ def test_solutions_match_dense_ones_as_rows_are_removed_and_put_back(shape, path
 
 
 def test_threads_share_a_factor_of_thin_columns_alone(monkeypatch):
-    monkeypatch.setattr(threads, "WORTH_SHARING", 0)
+    share_everything(monkeypatch)
     monkeypatch.setattr(threads, "available", lambda: 2)
     ldl, matrix, _ = system(sp.block_diag([laplacian(20)] * 30))
     ldl.factorise(np.zeros(600))
-    assert ldl.analysis.layout.thin == 600 and ldl.analysis.layout.lanes
+    factor, solve = ldl.analysis.schedules.current()
+    assert ldl.analysis.layout.thin == 600 and factor.thin.parts > 1 and solve.lanes == 2
     assert_allclose(matrix @ ldl.solve(np.ones(600)), 1)
+
+
+@pytest.mark.parametrize(("blocks", "lanes"), [(1, 1), (8, 4)])
+def test_a_chain_of_panels_gets_one_lane_and_several_chains_get_all(blocks, lanes):
+    band = sp.diags_array([1.0] * 61, offsets=range(-30, 31), shape=(16_000 // blocks,) * 2)
+    graph = Symmetric.of(sp.block_diag([band] * blocks, format="csr")).graph
+    plan = layout.Layout(graph, *Tree.of(graph, np.arange(16_000, dtype=np.int32)))
+    with threads.limited(4):
+        assert schedule.Schedules(plan).current()[0].lanes == lanes
 
 
 def test_every_run_gives_the_same_bits(path):
@@ -90,9 +110,23 @@ def test_every_run_gives_the_same_bits(path):
             ldl.factorise(1e-3 * signs)
             found.append(ldl.solve(np.sin(np.arange(signs.size))))
     assert_array_equal(found, [found[0]] * 6)
-    plan = ldl.analysis.layout
-    assert (plan.thin == 0) == (path == "panels")
-    assert "threads" not in path or len(plan.tasks) > len(plan.lanes) == int(path[0])
+    assert (ldl.analysis.layout.thin == 0) == (path == "panels")
+
+
+@each_shape
+@pytest.mark.parametrize("width", [7, 256])
+def test_the_number_of_threads_changes_no_bit(monkeypatch, shape, width):
+    share_everything(monkeypatch)
+    monkeypatch.setattr(layout, "PANEL_WIDTH", width)
+    ldl, _, signs = system(*SHAPES[shape])
+    ldl.analysis.expect(10**9, carry_on)
+    found = []
+    for count in (1, 2, 12, 3, 1):
+        with threads.limited(count):
+            ldl.factorise(0.1 * signs)
+            found.append(ldl.solve(np.sin(np.arange(signs.size))))
+        assert ldl._factor.most_lanes == count
+    assert_array_equal(found, [found[0]] * 5)
 
 
 @each_shape

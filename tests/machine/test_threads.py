@@ -1,11 +1,11 @@
+import gc
 import multiprocessing
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
 
 from sparseqp import gallery, solve
 from sparseqp.machine import threads
@@ -13,84 +13,59 @@ from sparseqp.machine import threads
 PATIENCE = 60
 
 
-def blas_threads():
-    return {blas.get_num_threads() for blas in threads._libraries()}
+def test_the_pieces_of_shared_calls_do_not_depend_on_the_threads():
+    found = []
+    for count in (1, 2, 7):
+        with threads.limited(count):
+            found.append(threads.shared(lambda piece, pieces: (piece, pieces), 5 * threads.LEAST_CALL))
+    assert found == [[(piece, 4) for piece in range(4)]] * 3
 
 
-@pytest.fixture
-def three_blas_threads():
-    blas_threads()  # loads them
-    with threadpool_limits(3, "blas"):
-        if blas_threads() != {3}:
-            pytest.skip("this BLAS's threads cannot be set")
-        yield
+@pytest.mark.parametrize("count", [1, 3])
+def test_an_error_in_any_piece_reaches_the_caller(count):
+    with threads.limited(count), pytest.raises(ZeroDivisionError):
+        threads.shared(lambda piece, _: 1 / (piece - 2), 4 * threads.LEAST_CALL)
 
 
-def solve_calling(callback):
-    return solve(gallery.control(6, 20), "interior_point", callback=callback)
+def test_more_than_eight_threads_work_at_once_and_end_with_their_leader():
+    together, seen = threading.Barrier(16), set()
+
+    def meet(*_):
+        seen.add(threading.current_thread())
+        together.wait(PATIENCE)
+
+    def lead():
+        with threads.limited(16):
+            threads.shared(meet, 16 * threads.LEAST_CALL)
+
+    leader = threading.Thread(target=lead)
+    leader.start()
+    leader.join(PATIENCE)
+    gc.collect()
+    for thread in seen:
+        thread.join(PATIENCE)
+    assert len(seen) == 16 and not any(thread.is_alive() for thread in seen)
 
 
-def test_blas_has_one_thread_during_a_solve_and_its_own_number_after(three_blas_threads):
-    during = set()
-    solve_calling(lambda _: during.update(blas_threads()))
-    assert (during, blas_threads()) == ({1}, {3})
+def test_a_job_is_done_when_no_thread_can_be_started(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threads._caller, "team", None)
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    with threads.limited(4):
+        assert threads.shared(lambda piece, _: piece, 4 * threads.LEAST_CALL) == [0, 1, 2, 3]
 
 
-@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
-def test_blas_gets_its_threads_back_after_an_error(three_blas_threads, error):
-    def fail(_):
-        raise error
-
-    with pytest.raises(error):
-        solve_calling(fail)
-    assert blas_threads() == {3}
-
-
-def test_a_solve_that_ends_within_another_leaves_blas_on_one_thread(three_blas_threads):
-    during = set()
-
-    def other_solve(_):
-        with ThreadPoolExecutor(1) as pool:
-            pool.submit(solve_calling, None).result(PATIENCE)
-        solve_calling(None)
-        during.update(blas_threads())
-        return True
-
-    solve_calling(other_solve)
-    assert (during, blas_threads()) == ({1}, {3})
-
-
-def test_the_last_of_two_overlapping_solves_gives_them_back(three_blas_threads):
-    first_began, second_began, after_first = threading.Event(), threading.Event(), set()
-
-    def first(_):
-        first_began.set()
-        assert second_began.wait(PATIENCE)
-
-    def second(_):
-        second_began.set()
-        earlier.result(PATIENCE)
-        after_first.update(blas_threads())
-
-    with ThreadPoolExecutor(1) as pool:
-        earlier = pool.submit(solve_calling, first)
-        assert first_began.wait(PATIENCE)
-        solve_calling(second)
-    assert (after_first, blas_threads()) == ({1}, {3})
-
-
-@pytest.mark.parametrize(("limit", "expected"), [("", 4), ("1", 1), ("0", 4), ("99", 4), ("2,1", 4)])
-def test_omp_num_threads_limits_the_lanes(monkeypatch, limit, expected):
-    monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(4), raising=False)
-    monkeypatch.setenv("OMP_NUM_THREADS", limit)
-    assert threads.available() == expected
-
-
-def test_an_error_cancels_the_other_lanes_and_waits_for_them():
-    cancelled, ended = threading.Event(), []
-    with pytest.raises(ZeroDivisionError):
-        threads.in_lanes(lambda lane: ended.append(1 / lane and cancelled.wait(PATIENCE)), 3, cancelled.set)
-    assert ended == [True, True]
+@pytest.mark.parametrize("method", ["interior_point", "projection"])
+def test_the_number_of_threads_changes_no_bit_of_an_answer(monkeypatch, method):
+    monkeypatch.setattr(threads, "WORTH_SHARING", 0)
+    monkeypatch.setattr(threads, "LEAST_CALL", 2e-6)
+    answers = []
+    for count in (1, 2, 5):
+        with threads.limited(count):
+            answers.append(solve(gallery.obstacle(10, 3), method).x)
+    np.testing.assert_array_equal(answers, [answers[0]] * 3)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")

@@ -9,12 +9,13 @@ import scipy.sparse as sp
 from scipy.linalg import blas
 
 from sparseqp.arrays import Indices, Mask, Sparse, Vector, assembled, lines_of, parts_of
-from sparseqp.kernels.products import Lines
+from sparseqp.kernels.products import Lines, Product
 from sparseqp.linalg import costs
 from sparseqp.machine import threads
 
 DENSE_LIMIT = 6000  # the largest order of a dense matrix that we form: 288 MB, and about two seconds to factorise
 DENSE_SHARE = 0.25  # from this share of stored entries, dense kernels beat sparse ones
+PRODUCT_PIECE = 3e-5  # the cost of one task of a shared product: short, since the last one is waited for
 
 
 def lengths(matrix: Sparse) -> Indices:
@@ -123,12 +124,14 @@ class SharedProduct:
     """A CSR array whose products are shared out between threads."""
 
     def __init__(self, matrix: Sparse) -> None:
-        self._lines, self._rows, self._lanes = lines_of(matrix), matrix.shape[0], threads.available()
+        self._lines = lines_of(matrix)
+        self._cost = costs.ENTRY * matrix.nnz
+        self._pieces = 1 + int(self._cost / PRODUCT_PIECE)
 
     def __matmul__(self, vector: Vector) -> Vector:
-        image = np.empty(self._rows)
-        threads.in_lanes(lambda lane: self._lines.share_of_product(vector, image, lane, self._lanes), self._lanes)
-        return image
+        product = Product(self._lines, vector, self._pieces)
+        threads.run(product, self._cost)
+        return product.image
 
 
 def row_product(matrix: Sparse) -> Any:

@@ -14,6 +14,7 @@ from sparseqp.linalg import costs
 from sparseqp.linalg.sparse.dissection import nested_dissection
 from sparseqp.linalg.sparse.graph import Graph
 from sparseqp.linalg.sparse.layout import Layout
+from sparseqp.linalg.sparse.schedule import Schedules
 
 # Minimum degree's time grows with the sum of the squared degrees. Past this sum for each entry, long rows go last.
 WORK_PER_ENTRY = 75
@@ -56,7 +57,7 @@ class Analysis:
             self._rest = Graph(*graphs.eliminated_graph(*graph, self._kept, most))
         self._long = _long_rows(self._rest)
         self.tree = self._tree_of(minimum_degree(*self._rest, self._long.view(np.uint8), LARGEST_FRONT, poll))
-        self._layout: Layout | None = None
+        self._schedules: Schedules | None = None
         self._expected, self._dissected = 0, False
 
     def _tree_of(self, order: Indices) -> Tree:
@@ -84,7 +85,7 @@ class Analysis:
         order = self._dissection(poll)
         self._dissected = True
         if order is not None and (tree := self._tree_of(order)).flops < self.tree.flops:
-            self.tree, self._layout = tree, None
+            self.tree, self._schedules = tree, None
 
     def _dissection(self, poll: Callable[[], None]) -> Indices | None:
         short = np.flatnonzero(~self._long).astype(np.int32)
@@ -93,10 +94,14 @@ class Analysis:
         return None if order is None else np.concatenate([short[order], np.flatnonzero(self._long)], dtype=np.int32)
 
     @property
+    def schedules(self) -> Schedules:
+        if self._schedules is None:
+            self._schedules = Schedules(Layout(self.graph, *self.tree))
+        return self._schedules
+
+    @property
     def layout(self) -> Layout:
-        if self._layout is None:
-            self._layout = Layout(self.graph, *self.tree)
-        return self._layout
+        return self.schedules.layout
 
 
 def _long_rows(graph: Graph) -> Mask:

@@ -1,4 +1,4 @@
-"""Where the entries of a factor lie, and how its work is shared between threads."""
+"""Where the entries of a factor lie."""
 
 from __future__ import annotations
 
@@ -8,19 +8,19 @@ from sparseqp.arrays import Indices
 from sparseqp.kernels import symbolic
 from sparseqp.linalg import costs
 from sparseqp.linalg.sparse.graph import Graph
-from sparseqp.machine import memory, threads
+from sparseqp.machine import memory
 
 THIN_PRODUCTS = 150  # up to which a run of columns is quicker through a list of places than as a panel
 FREE_ZEROS, ZERO_SHARE = 100, 0.1  # what merging two supernodes may add
 NARROW_PANEL, PANEL_WIDTH, PANELS = 96, 256, 12  # a wide supernode is cut into so many panels, within those widths
 ADDRESSABLE = 2**32  # the places of thin columns' products are stored in 32 bits
 BYTES_PER_ENTRY = 12  # its value, and its share of the indices and of the panels' zeros
-SUBTREES_PER_LANE = 8
 
 
 class Layout:
     """The thin columns, and then the panels. Node s has the columns from `firsts[s]`, `heights[s]` rows from
-    `starts[s]`, and its values from `offsets[s]`. A panel's rows begin with its own columns."""
+    `starts[s]`, and its values from `offsets[s]`. A panel's rows begin with its own columns, and `tree[s]` is its
+    parent."""
 
     def __init__(
         self, graph: Graph, order: Indices, parent: Indices, counts: Indices, entries: int, flops: float
@@ -34,62 +34,31 @@ class Layout:
         self.order = order
         self._divide(graph, parent, counts)
         nodes = self.firsts, self.starts, self.heights
-        self.update_starts, self.updates, tree = symbolic.updates(*nodes, self.rows, self.thin)
+        self.update_starts, self.updates, self.tree = symbolic.updates(*nodes, self.rows, self.thin)
         found = symbolic.entry_places(*graph, order, *nodes, self.offsets, self.rows, self.thin)
         self.sources, self.places, self.targets = found
-        self.target_starts = _running_sum(counts[: self.thin] * (counts[: self.thin] - 1) // 2)
-        self._share(tree, flops)
+        self.target_starts = running_sum(counts[: self.thin] * (counts[: self.thin] - 1) // 2)
+        self.factor_cost = costs.sparse_factor(order.size, int(self.offsets[-1]), flops)
+        self.solve_cost = costs.sparse_solve(order.size, int(self.offsets[-1]))
 
     def _divide(self, graph: Graph, parent: Indices, counts: Indices) -> None:
         """Find the supernodes and their rows, and cut the wide ones into panels."""
         thin, firsts = self.thin, symbolic.supernodes(parent, counts, self.thin, FREE_ZEROS, ZERO_SHARE)
         widths, singles = firsts[1:] - firsts[:-1], np.arange(thin, dtype=np.int32)
         heights = widths + counts[firsts[1:] - 1]
-        starts = _running_sum(counts[:thin], heights)
+        starts = running_sum(counts[:thin], heights)
         self.rows = symbolic.row_patterns(*graph, self.order, parent, np.concatenate([singles, firsts]), starts, thin)
         most = np.minimum(np.maximum(widths // PANELS, NARROW_PANEL), PANEL_WIDTH)
         pieces = -(-widths // most)
         whole = np.repeat(np.arange(widths.size), pieces)
-        skipped = (np.arange(whole.size) - _running_sum(pieces)[whole]) * widths[whole] // pieces[whole]
+        skipped = (np.arange(whole.size) - running_sum(pieces)[whole]) * widths[whole] // pieces[whole]
         self.firsts = np.concatenate([singles, firsts[whole] + skipped, firsts[-1:]], dtype=np.int32)
         self.starts = np.concatenate([starts[:thin], starts[thin + whole] + skipped, starts[-1:]])
         self.heights = np.concatenate([counts[:thin], heights[whole] - skipped], dtype=np.int32)
         widths = self.firsts[thin + 1 :] - self.firsts[thin:-1]
-        self.offsets = _running_sum(counts[:thin], np.multiply(widths, self.heights[thin:], dtype=np.int64))
+        self.offsets = running_sum(counts[:thin], np.multiply(widths, self.heights[thin:], dtype=np.int64))
         self.widest, self.tallest = int(widths.max(initial=0)), int(heights.max(initial=0))
 
-    def _share(self, tree: Indices, flops: float) -> None:
-        """`tasks` are ranges of panels, in the order in which threads take them: whole subtrees, then the panels
-        above by their height. For thin columns and solves, `lanes` holds each thread's ranges of nodes, and `top` the
-        rest."""
-        thin, count = self.thin, self.heights.size
-        self.tasks: Indices = np.array([[thin, count]], dtype=np.int32)
-        self.threads = 1
-        self.lanes: list[Indices] = []
-        self.in_top = np.ones(self.order.size, dtype=bool)
-        panels = costs.sparse_factor(0, int(self.offsets[-1] - self.offsets[thin]), flops)
-        whole = costs.sparse_solve(self.order.size, int(self.offsets[-1]))
-        if max(panels, whole) < 2 * threads.WORTH_SHARING or (cores := threads.available()) == 1:
-            return
-        self.threads, weights = (
-            cores,
-            costs.SOLVE_COLUMN * np.diff(self.firsts) + costs.SOLVE_ENTRY * np.diff(self.offsets),
-        )
-        subtree, lane, height = symbolic.subtrees(tree, weights, whole / (SUBTREES_PER_LANE * cores), cores)
-        if thin < count and panels >= 2 * threads.WORTH_SHARING:
-            ranges = _runs(np.where(subtree[thin:] < 0, np.arange(thin, count), subtree[thin:])) + thin
-            self.tasks = ranges[np.argsort(np.where(lane < 0, 1 + height, 0)[ranges[:, 0]], kind="stable")]
-        loads = np.bincount(lane + 1, weights, cores + 1)[1:]
-        if loads.sum() - loads.max() >= threads.WORTH_SHARING:
-            ranges, self.in_top = _runs(lane), np.repeat(lane < 0, np.diff(self.firsts))
-            self.top, *self.lanes = (ranges[lane[ranges[:, 0]] == each] for each in range(-1, cores))
 
-
-def _running_sum(*sizes: Indices) -> Indices:
+def running_sum(*sizes: Indices) -> Indices:
     return np.concatenate([[0], *sizes], dtype=np.int64).cumsum()
-
-
-def _runs(labels: Indices) -> Indices:
-    """The first and the end of each run of equal labels."""
-    edges = np.concatenate([[0], np.flatnonzero(labels[1:] != labels[:-1]) + 1, [labels.size]], dtype=np.int32)
-    return np.column_stack([edges[:-1], edges[1:]])

@@ -11,13 +11,14 @@ import numpy as np
 
 from sparseqp.arrays import Mask, Sides, Vector
 from sparseqp.kernels.ldl import Factor
+from sparseqp.kernels.substitution import Substitution
 from sparseqp.linalg import costs
-from sparseqp.linalg.context import Context, carry_on
+from sparseqp.linalg.context import Context
 from sparseqp.linalg.sparse.analysis import Analysis
 from sparseqp.linalg.sparse.graph import Symmetric
 from sparseqp.linalg.sparse.layout import Layout
-from sparseqp.machine import memory
-from sparseqp.machine.threads import in_lanes
+from sparseqp.linalg.sparse.schedule import FactorSchedule, wide_entries
+from sparseqp.machine import memory, threads
 
 HUGE = 1e60  # a diagonal entry of this size takes its row and column out of the matrix
 NOISE = 4e-16  # of the terms that sum to a pivot: a smaller one has no correct digit
@@ -39,6 +40,7 @@ class SparseLDL:
         context.analyses[:] = [self.analysis, *(other for other in context.analyses if other is not known)]
         del context.analyses[KEPT_ANALYSES:]
         self._layout: Layout | None = None
+        self._schedule: FactorSchedule | None = None
         self._uses = 0
 
     def factorise(self, shift: Vector) -> None:
@@ -49,25 +51,24 @@ class SparseLDL:
         if (layout := analysis.layout) is not self._layout:
             memory.require(8.0 * layout.offsets[-1], f"A sparse factor of {analysis.tree.entries:.2g} entries")
             self._factor = Factor(layout, self._matrix.values, self._signs, NOISE, LIFT, HUGE)
+            self._solves = Substitution(layout, self._factor, wide_entries())
             self._layout = layout
-        factor = self._factor
-        diagonal, lanes = self._matrix.diagonal + shift, len(layout.lanes) or 1
-        in_lanes(lambda lane: factor.load(diagonal, lane, lanes), lanes)
-        if layout.lanes:
-            in_lanes(lambda lane: factor.thin_below(layout.lanes[lane]), lanes)
-        factor.thin_rest()
-        lanes = min(layout.threads, len(layout.tasks))
-        in_lanes(lambda lane: factor.eliminate(lane, carry_on if lane else context.poll), lanes, factor.cancel)
+        schedule, solve_schedule = analysis.schedules.current()
+        if schedule is not self._schedule:
+            self._factor.share(schedule)
+            self._solves_are_shared = solve_schedule is not None
+            if solve_schedule is not None:
+                self._solves.share(layout, solve_schedule)
+            self._schedule = schedule
+        self._factor.prepare(self._matrix.diagonal + shift)
+        threads.run(self._factor, layout.factor_cost, context.poll)
 
     def solve(self, rhs: Vector) -> Vector:
-        factor, layout = self._factor, self._layout
-        assert layout is not None
-        if not layout.lanes:
-            return factor.solve(rhs)
-        solution = np.empty(rhs.size)
-        in_lanes(lambda lane: factor.solve_below(lane, layout.lanes[lane], layout.top, rhs), layout.threads)
-        factor.solve_top(layout.top, solution)
-        in_lanes(lambda lane: factor.solve_back(lane, layout.lanes[lane], solution), layout.threads)
+        assert self._layout is not None
+        if not self._solves_are_shared:
+            return self._solves.solve(rhs)
+        solution = self._solves.prepare(rhs)
+        threads.run(self._solves, self._layout.solve_cost)
         return solution
 
     @property
