@@ -3,7 +3,6 @@
 import inspect
 import signal
 import subprocess
-import time
 
 import numpy as np
 import pytest
@@ -12,8 +11,8 @@ import scipy.sparse as sp
 from sparseqp import Problem, Solver, gallery
 from sparseqp.gallery.parts import laplacian
 from sparseqp.linalg import costs
-from sparseqp.linalg.sparse import analysis, dissection, ldl
-from sparseqp.machine import threads
+from sparseqp.linalg.sparse import analysis, dissection
+from sparseqp.machine import helpers, threads
 from sparseqp.runtime.progress import Progress
 
 each_cause = pytest.mark.parametrize("cause", ["time limit", "Ctrl-C"])
@@ -56,8 +55,8 @@ def test_nested_dissection_has_its_process_killed(monkeypatch, cause):
         started.append(start(command if started else [command[0], "-c", "import time; time.sleep(60)"], **pipes))
         return started[-1]
 
-    monkeypatch.setattr(dissection.subprocess, "Popen", first_never_ends)
-    monkeypatch.setattr(dissection, "UNINTERRUPTED", -1)
+    monkeypatch.setattr(helpers.subprocess, "Popen", first_never_ends)
+    monkeypatch.setattr(dissection._helpers, "_take_idle", lambda: None)
     monkeypatch.setattr(costs, "dissection", lambda *_: 0.0)
     interrupt_and_resume(monkeypatch, gallery.obstacle(30, 2), cause, lambda _: started)
     assert started[0].returncode not in (None, 0)
@@ -68,7 +67,6 @@ def test_nested_dissection_has_its_process_killed(monkeypatch, cause):
 def test_a_factorisation(monkeypatch, cause, lanes):
     monkeypatch.setattr(threads, "available", lambda: lanes)
     monkeypatch.setattr(costs, "dissection", lambda *_: np.inf)
-    monkeypatch.setattr(ldl, "carry_on", lambda: time.sleep(0.03))  # leaves the lane that polls its share
     P = sp.block_diag([laplacian(20, 3)] * 3)
     problem = Problem(P, np.ones(P.shape[0]))
-    interrupt_and_resume(monkeypatch, problem, cause, lambda code: code in ldl.SparseLDL.factorise.__code__.co_consts)
+    interrupt_and_resume(monkeypatch, problem, cause, lambda code: code is threads.run.__code__)
