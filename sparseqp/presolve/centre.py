@@ -12,7 +12,7 @@ import numpy as np
 
 from sparseqp.arrays import Mask, Sides, clip, largest
 from sparseqp.certify import Judge
-from sparseqp.model import Guess, Model, Point
+from sparseqp.model import AT_LIMIT, Guess, Model, Point
 from sparseqp.presolve.transform import InPlace
 
 CANCELLING = 1e3  # times the gradient: such multipliers are large only because they cancel each other
@@ -53,6 +53,7 @@ class Centring(InPlace):
 
     def restore(self, point: Point) -> Point:
         outer, x, force = self._outer, self._x + point.x, point.force + self._taken
+        force[np.abs(force) <= AT_LIMIT * np.abs(self._taken)] = 0.0  # what the correction cancels was all noise
         x = np.where(point.x == outer.lb - self._x, outer.lb, np.where(point.x == outer.ub - self._x, outer.ub, x))
         return Point(x, force[outer.n :], force[: outer.n])
 

@@ -45,7 +45,8 @@ class Audit:
         apart = np.where(multipliers > 0, distances[1], distances[0])
         apart[multipliers == 0] = 0.0
         is_room = (distances > AT_LIMIT * terms) & (distances < np.inf) & (model.lower < model.upper)
-        self._sides = sides = model.sides(self.point)  # an interior point has not quite reached its active limits
+        sides = model.sides(self.point)  # an interior point has not quite reached its active limits
+        self._on_bounds = np.where(sides[:n] == 0, point.x, np.where(sides[:n] > 0, model.ub, model.lb))
         is_room &= [(sides >= 0) & (values > model.lower), (sides <= 0) & (values < model.upper)]
         self.room = _lower_quartile((distances / norms)[is_room]) or _distance_moved(model, judge, point.x)
         self._multipliers = np.abs(multipliers) * norms
@@ -70,9 +71,8 @@ class Audit:
 
     def has_room(self, tolerance: float) -> bool:
         """Whether the violations are negligible. A far bound can feign room, as zero does for time stamps. So the
-        room counts only up to the spread of the free variables: the shortest span that holds a quarter of them."""
-        x = self.point.x
-        values = np.unique(x[self._sides[: x.size] == 0])
+        room counts only up to the spread of x: the shortest span that holds a quarter of its values."""
+        values = np.unique(self._on_bounds)
         count = values.size // 4 + 1
         spread = (values[count:] - values[:-count]).min(initial=self.room) if values.size > 1 else 0.0
         return bool(self.primal_error <= tolerance and self.primal_error * self.room <= tolerance * spread)

@@ -9,8 +9,6 @@ from sparseqp.certify.optimality import AT_ROUNDING
 from sparseqp.result import Status
 from sparseqp.settings import Settings
 
-USEFUL = 1e-3  # no looser tolerance is worth suggesting
-
 
 def why(status: Status, measures: Measures, settings: Settings, is_sound: bool, noise: float) -> str:
     """A short reason, or nothing for a status that is proven. `noise` is the data's, if that explains a stall."""
@@ -32,7 +30,8 @@ def why(status: Status, measures: Measures, settings: Settings, is_sound: bool, 
         return f"{cause}; the best point meets the relative tolerance only because its terms are large"
     if measures.excess <= 1:
         return f"{cause} before convexity had been checked"
-    return f"{cause}; the best point has a {_worst_error(measures)}{_advice(measures, settings, status)}"
+    is_limited = status == Status.stalled and (noise > 0 or measures.relative <= AT_ROUNDING)
+    return f"{cause}; the best point has a {_worst_error(measures)}{_advice(measures, settings) if is_limited else ''}"
 
 
 def _worst_error(measures: Measures) -> str:
@@ -43,11 +42,9 @@ def _worst_error(measures: Measures) -> str:
     return f"duality gap of {measures.duality_gap:.1e}"
 
 
-def _advice(measures: Measures, settings: Settings, status: Status) -> str:
+def _advice(measures: Measures, settings: Settings) -> str:
     """The tolerances, raised by the power of ten that the best point needs with room to spare."""
-    if status != Status.stalled or not measures.excess < 1e300:
+    if not measures.excess < 1e300:
         return ""
     factor = 10.0 ** math.ceil(math.log10(2 * measures.excess))
-    if settings.eps_rel * factor > USEFUL or min(measures.relative, settings.eps_abs * factor) > USEFUL:
-        return ""
     return f", and would pass with eps_abs={settings.eps_abs * factor:.0e}, eps_rel={settings.eps_rel * factor:g}"

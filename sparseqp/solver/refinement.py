@@ -76,11 +76,12 @@ class Refinement:
         assert before is not None
         firm = audit.firm()
         correction = partial(self._correction, solve, audit, eps_abs, run)
-        found = None if goal.certificate is not None else correction(firm, forgiving=False)
         # Totals that were rounded contradict each other. No proof of that displaces a point whose violations are
         # negligible: the correction then leaves them as they are.
-        forgiving = before.measures.primal_excess <= 1 and audit.has_room(SLACK * self._tolerance)
-        forgiving &= before.measures.primal_residual > 0
+        forgiving = 0 < before.measures.primal_excess <= 1 and audit.has_room(SLACK * self._tolerance)
+        found = None if goal.certificate is not None else correction(firm, forgiving=False)
+        if forgiving and goal.met:
+            goal.certificate = None
         if (found is None or not found.goal.met) and (forgiving or (firm.any() and goal.certificate is None)):
             found = correction(np.zeros_like(firm), forgiving)
         if found is None:
@@ -88,7 +89,7 @@ class Refinement:
         if found.point is None:
             goal.certificate = found.goal.certificate or goal.certificate
             return False
-        if found.goal.met or _is_better(goal.judge.measure(*found.point), before.measures):
+        if found.goal.met or not goal.met or _is_better(goal.judge.measure(*found.point), before.measures):
             goal.offer(found.point)
         if goal.best is None or goal.best is before:
             return False
