@@ -29,7 +29,7 @@ from sparseqp.solver.refinement import Refinement
 from sparseqp.solver.strategies.prepare import on_best_squares
 
 CUT_SHORT = (Status.time_limit, Status.iteration_limit, Status.stopped)
-SPARE_WIDENING = 20.0  # times the mismatch that one proof shows: there may be others
+WIDENING_GROWTH = 2.5
 NOISE_GROWTH = 100.0  # from the noise in one entry to that in a residual or a gap
 TIGHTEST = 1e-13  # methods aim no lower than this relative error by themselves; the judge may still ask for more
 
@@ -171,11 +171,16 @@ class Attempt:
         """Limits that contradict each other by less than the tolerance may have been rounded. Look for an answer all
         the same. `Refinement` then decides between it and the proof."""
         most = self.goal.judge.eps_rel / 2
-        if (mismatch := self.goal.judge.mismatch(proof)) < most:
-            widening = Widening(self.model, min(SPARE_WIDENING * mismatch, most))
-            side = self._solve_changed(widening, "the rows miss by less than the tolerance: widening them")
+        share = self.goal.judge.mismatch(proof)
+        while 0 < share < most and not self.goal.met:
+            share = min(WIDENING_GROWTH * share, most)  # one proof shows only one of the mismatches
+            side = self._solve_changed(Widening(self.model, share), "the rows miss by less than the tolerance")
             if side.met and side.best is not None:
                 self.goal.offer(side.best.point)
+                return
+            if side.certificate is None:
+                return
+            share = max(share, self.goal.judge.mismatch(side.certificate))
 
     def _is_at_the_noise(self) -> bool:
         """Whether the best point fails only by as much as the data's own precision explains."""
