@@ -19,6 +19,7 @@ MethodName: TypeAlias = Literal[
     "minres",
     "kkt",
     "projection",
+    "augmented_lagrangian",
     "block",
     "interior_point",
     "primal",

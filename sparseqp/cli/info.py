@@ -92,9 +92,9 @@ def _table(facts: dict[str, Any]) -> str:
             **({"least squares": squares} if squares else {}),
             "after presolve": report.sizes(n, m),
             "structure": facts["structure"],
-            "method": facts["method"],
+            "first method": facts["method"],
             **{
-                f"plan {number}": f"{'bet on ' * step['bet']}{step['route']}, as {step['reason']}"
+                f"plan {number}": f"{'try' if step['bet'] else 'use'} {step['route']}, as {step['reason']}"
                 for number, step in enumerate(facts["plan"], 1)
             },
         }

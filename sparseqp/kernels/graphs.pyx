@@ -173,3 +173,23 @@ def middle_levels(const position_t[::1] indptr, const index_t[::1] indices, posi
                 found[0, count], found[1, count] = top - begin, widths[(begin + top) // 2]
                 count += 1
     return result[0, :count], result[1, :count]
+
+
+def disjoint_lines(const position_t[::1] indptr, const index_t[::1] indices, const index_t[::1] order, index_t size):
+    """Go through the lines in this order, and mark each that shares no index with one marked before it."""
+    cdef index_t k, line
+    cdef position_t p
+    cdef unsigned char[::1] taken = np.zeros(size, np.uint8)
+    result = np.zeros(indptr.shape[0] - 1, np.uint8)
+    cdef unsigned char[::1] marked = result
+    with nogil:
+        for k in range(order.shape[0]):
+            line = order[k]
+            p = indptr[line]
+            while p < indptr[line + 1] and not taken[indices[p]]:
+                p += 1
+            if p == indptr[line + 1]:
+                marked[line] = True
+                for p in range(indptr[line], indptr[line + 1]):
+                    taken[indices[p]] = True
+    return result.view(np.bool_)

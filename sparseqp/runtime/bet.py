@@ -78,6 +78,5 @@ class Bet:
                 return
             self._estimate = Estimate(math.inf)  # the work of the next one is the rival's
             if (better := next(self._rival, None)) is None:
-                to_go = "no end in sight" if self._end > 10 * cost else f"an end forecast at {self._end / cost:.0%}"
-                raise Lost(self, f"it had used {spent / cost:.0%} of its rival's cost, with {to_go}")
+                raise Lost(self, "it is converging too slowly" if self._end < math.inf else "it is not converging")
             self._estimate, self._start = better, context.work - spent

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sparseqp.errors import InputError
 from sparseqp.linalg.operators.design import is_operator
-from sparseqp.methods import block, interior, projection
+from sparseqp.methods import block, interior, lagrangian, projection
 from sparseqp.methods.equality import kkt, minres, null_space, schur
 from sparseqp.methods.pivoting import primal, primal_dual
 from sparseqp.model import Guess, Model
@@ -13,12 +13,11 @@ from sparseqp.presolve.structure import why_not_equalities, why_not_groups
 from sparseqp.runtime.run import Method, Run
 from sparseqp.solver import planner
 from sparseqp.solver.convexity import require_convex
-from sparseqp.solver.strategies.prepare import scaled
-from sparseqp.solver.strategies.residuals import through_residuals
+from sparseqp.solver.strategies.prepare import FOR_PRODUCTS, SCALED, THROUGH_RESIDUALS, on
 
 EQUALITY_METHODS = ("schur", "null_space", "minres", "kkt")
 FACTORISING_METHODS = ("schur", "null_space", "kkt", "block", "interior_point")  # these factorise all of P anyway
-GENERAL_METHODS = ("block", "interior_point", "primal", "primal_dual")
+GENERAL_METHODS = ("augmented_lagrangian", "block", "interior_point", "primal", "primal_dual")
 
 
 def require_convex_for(method: str, model: Model) -> None:
@@ -29,10 +28,11 @@ def require_convex_for(method: str, model: Model) -> None:
 
 def require_fit(method: str, model: Model) -> None:
     """Raise if the caller's method does not take this model."""
-    if is_operator(model.G) and (reason := why_not_groups(model)) is not None:
-        raise InputError(f"G may be an operator only on a box or on disjoint simplices, but after presolve {reason}")
-    if is_operator(model.G) and method not in ("auto", "projection"):
-        raise InputError(f"method {method!r} needs the entries of G, which is an operator. Use auto or projection")
+    if is_operator(model.G) and method not in ("auto", "projection", "augmented_lagrangian"):
+        raise InputError(
+            f"method {method!r} needs the entries of G, which is an operator. "
+            "Use auto, projection or augmented_lagrangian"
+        )
     reason = why_not_equalities(model) if method in EQUALITY_METHODS else None
     reason = why_not_groups(model) if method == "projection" and Unlifting.of(model) is None else reason
     if reason is not None:
@@ -44,18 +44,19 @@ def require_fit(method: str, model: Model) -> None:
 
 
 def _projection(model: Model, run: Run, start: Guess | None) -> None:
-    (projection.solve if why_not_groups(model) is None else through_residuals)(model, run, start)
+    (projection.solve if why_not_groups(model) is None else on(THROUGH_RESIDUALS, projection.solve))(model, run, start)
 
 
 METHODS: dict[str, Method] = {
     "auto": planner.solve,
-    "schur": scaled(schur.solve),
-    "null_space": scaled(null_space.solve),
-    "minres": scaled(minres.solve),
-    "kkt": scaled(kkt.solve),
+    "schur": on(SCALED, schur.solve),
+    "null_space": on(SCALED, null_space.solve),
+    "minres": on(SCALED, minres.solve),
+    "kkt": on(SCALED, kkt.solve),
     "projection": _projection,
-    "block": scaled(block.solve),
-    "interior_point": scaled(interior.converge),
-    "primal": scaled(primal.solve),
-    "primal_dual": scaled(primal_dual.solve),
+    "augmented_lagrangian": on(FOR_PRODUCTS, lagrangian.solve),
+    "block": on(SCALED, block.solve),
+    "interior_point": on(SCALED, interior.converge),
+    "primal": on(SCALED, primal.solve),
+    "primal_dual": on(SCALED, primal_dual.solve),
 }

@@ -32,9 +32,8 @@ from sparseqp.linalg.operators.matrices import (
 )
 from sparseqp.linalg.systems.definite import Definite
 from sparseqp.linalg.systems.saddle import Whole
-from sparseqp.model import Guess, Model
+from sparseqp.model import Model
 from sparseqp.presolve.normalise import ORDINARY
-from sparseqp.runtime.run import Method, Run
 
 CHEAP = 0.5  # seconds, by `costs`: such a factor is made even where no method will need one
 PROBE_STEPS = 30  # Lanczos steps: they find a negative eigenvalue beyond about a hundredth of the largest
@@ -127,17 +126,6 @@ def require_convex(model: Model, exactly: bool) -> None:
         + f", so the problem is not convex: it has a direction of curvature {least:.2g}. If that comes from noise in"
         f" P, adding {shift:.2g} times the identity mends it."
     )
-
-
-def checked(method: Method) -> Method:
-    """The same method, after an exact check, which costs less than the method's own factors will."""
-
-    def after_check(model: Model, run: Run, start: Guess | None) -> None:
-        if run.progress.settings.check_convexity and model.matrices.is_probed:
-            require_convex(model, exactly=True)
-        method(model, run, start)
-
-    return after_check
 
 
 def _least_ritz_value(matrix: Sparse, shift: Vector) -> float:

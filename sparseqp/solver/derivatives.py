@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparseqp.arrays import Indices, Mask, Sparse, Vector, largest
+from sparseqp.arrays import Indices, Mask, Sides, Sparse, Vector, largest
 from sparseqp.certify.objective import Objective, Squares
 from sparseqp.errors import InputError
 from sparseqp.inputs.tables import HasAxes, labelled
@@ -32,6 +32,7 @@ from sparseqp.problem import Problem, unweighted
 SOLVABLE = 1e-7  # a larger relative residual means that the face's system has no solution
 EXACT = 1e-12  # a relative residual that a factor would not improve on
 TRIAL_STEPS = 500  # of conjugate gradients, enough for a condition of some thousands; beyond it a factor is surer
+MINRES_SLOWNESS = 10  # the rows make a condition that much worse
 OPERATOR_STEPS = 20_000  # where no factor can follow: enough for a condition of a million
 
 
@@ -69,11 +70,14 @@ class Gradients(HasAxes):
         return Gradients(**{name: labelled(getattr(self, name), *along) for name, along in axes.items()})
 
 
-def gradients(problem: Problem, model: Model, solution: Guess, loss_gradient: Vector, full: bool) -> Gradients:
+def gradients(
+    problem: Problem, model: Model, solution: Guess, loss_gradient: Vector, full: bool, by_products: bool
+) -> Gradients:
+    """`by_products` says that the solve did without a factor, so that one is a last resort here too."""
     ((x, y, _), sides), n = solution, model.n
     assert sides is not None
     objective = Objective(problem)
-    v, w = _adjoint(model, objective, solution, loss_gradient)
+    v, w = _adjoint(model, objective, solution, loss_gradient, by_products)
     on_limits = np.concatenate([loss_gradient - objective.hessian_times(v) - model.At @ w, w])
     lower, upper = np.where(sides < 0, on_limits, 0.0), np.where(sides > 0, on_limits, 0.0)
     sign = -1.0 if problem.maximize else 1.0
@@ -108,14 +112,16 @@ def _entries(matrix: Sparse, full: bool, entry: Callable[[Indices, Indices], Vec
     return with_values(matrix, entry(matrix.indices, owners(matrix))).copy()
 
 
-def _adjoint(model: Model, objective: Objective, solution: Guess, loss_gradient: Vector) -> tuple[Vector, Vector]:
+def _adjoint(
+    model: Model, objective: Objective, solution: Guess, loss_gradient: Vector, by_products: bool
+) -> tuple[Vector, Vector]:
     """(v, w), found on the presolved model."""
     reduction = Reduction(model)
     reduced, v, w = reduction.apply(solution), np.zeros(0), np.zeros(0)
     assert solution.sides is not None
     if reduction.model.n:
         kept = reduction.apply(Guess(Point(loss_gradient, *solution.point[1:]), None)).point.x
-        v, w = (_by_factor if model.G is None else _through_G)(reduction.model, reduced, kept)
+        v, w = (_products_first if by_products or model.G is not None else _by_factor)(reduction.model, reduced, kept)
     v, w = reduction.restore_direction(v), reduction.spread_rows(w)
     return v, reduction.hand_to_rows(loss_gradient - objective.hessian_times(v) - model.At @ w, w, solution.sides)
 
@@ -133,23 +139,48 @@ def _by_factor(model: Model, solution: Guess, loss_gradient: Vector) -> tuple[Ve
     return columns * found.solution[:n], rows * found.solution[n:] / cost
 
 
-def _through_G(model: Model, solution: Guess, loss_gradient: Vector) -> tuple[Vector, Vector]:
-    """By products where they soon give all the digits, and else by the lifted system, whose factor may be huge."""
+def _products_first(model: Model, solution: Guess, loss_gradient: Vector) -> tuple[Vector, Vector]:
+    """By products where they soon give all the digits, and else by a factor, which may be huge."""
     assert solution.sides is not None
     only_products = is_operator(model.G)
+    steps = OPERATOR_STEPS if only_products else TRIAL_STEPS
     if why_not_groups(model) is None:
-        steps = OPERATOR_STEPS if only_products else TRIAL_STEPS
         v, w, error = _by_products(model, solution.sides[: model.n] == 0, loss_gradient, steps)
-        if error <= (SOLVABLE if only_products else EXACT):
-            return v, w
+    else:
+        v, w, error = _by_minres(model, solution.sides, loss_gradient, MINRES_SLOWNESS * steps)
+    if error <= (SOLVABLE if only_products else EXACT):
+        return v, w
+    if model.G is None:
+        return _by_factor(model, solution, loss_gradient)
     if only_products:
         raise InputError(
-            "conjugate gradients found no gradient: the solution is not unique, or the operator G is too "
+            "the iteration found no gradient: the solution is not unique, or the operator G is too "
             "ill-conditioned. A small multiple of the identity in P mends both"
         )
     lifting = Lifting(model)
     v, w = _by_factor(lifting.model, lifting.apply(solution), np.pad(loss_gradient, (0, model.G.shape[0])))
     return lifting.restore_direction(v), lifting.restore_farkas(w)
+
+
+def _by_minres(model: Model, sides: Sides, loss_gradient: Vector, steps: int) -> tuple[Vector, Vector, float]:
+    """(v, w) and their relative residual, by MINRES on the face's KKT system, scaled by its diagonal."""
+    from scipy.sparse.linalg import LinearOperator, minres
+
+    n, diagonal = model.n, model.matrices.hessian.diagonal()
+    compliance = (sides[:n] == 0) / np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
+    sizes = with_values(model.A, model.A.data**2) @ compliance
+    scale = np.sqrt(np.concatenate([compliance, (sides[n:] != 0) / np.where(sizes > 0, sizes, np.inf)]))
+    matrix = LinearOperator((scale.size,) * 2, lambda u: scale * model.operators.kkt(scale * u), dtype=np.float64)
+    rhs = scale * np.pad(loss_gradient, (0, model.m))
+    solution, residual = np.zeros(rhs.size), rhs
+    with np.errstate(all="ignore"):
+        for _ in range(3):  # its own test is against the solution's size, and stops short
+            if not (size := largest(residual)) > EXACT * largest(rhs):
+                break
+            solution += size * minres(matrix, residual / size, rtol=EXACT, maxiter=steps)[0]
+            residual = rhs - matrix @ solution
+    solution *= scale
+    return solution[:n], solution[n:], largest(residual) / (largest(rhs) or 1.0)
 
 
 def _by_products(model: Model, free: Mask, loss_gradient: Vector, steps: int) -> tuple[Vector, Vector, float]:

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 from sparseqp.arrays import cached
 from sparseqp.linalg import costs
+from sparseqp.linalg.operators.matrices import diagonal_of
 from sparseqp.linalg.systems import saddle
 from sparseqp.linalg.systems.definite import Definite
 from sparseqp.methods.parts.newton import form_of
 from sparseqp.model import Model
+from sparseqp.presolve.coupling import group_rows
 from sparseqp.runtime.bet import Estimate
 from sparseqp.solver.strategies.prepare import prepared
 
 KRYLOV_STEPS = 20  # that a well preconditioned iteration takes
+GRADIENT_STEPS, HARDER = 250, 9  # that a few coupling rows take, and the further multiples for each difficulty
 GUESSES_STAND = 4  # orderings' worth of work, after which a bet pays for a real one
 
 
@@ -84,6 +89,14 @@ def schur(model: Model) -> float:
 
 def minres(model: Model) -> float:
     return 20 * KRYLOV_STEPS * model.matrices.product_cost
+
+
+def lagrangian(model: Model) -> float:
+    """Gradient steps. More are needed the more rows couple the groups, and far more without curvature."""
+    step = model.matrices.product_cost + (0.0 if model.matrices.design is None else model.matrices.design.product_cost)
+    coupling_share = min(10 * np.count_nonzero(~group_rows(model)) / model.n, 1.0)
+    flat_share = 0.0 if model.G is not None else float(np.mean(diagonal_of(model.P) == 0))
+    return GRADIENT_STEPS * step * (1 + HARDER * coupling_share) * (1 + HARDER * flat_share**2)
 
 
 def cheaper(sure: SureCost, other: float, applies: Callable[[], bool]) -> Iterator[Estimate]:

@@ -26,7 +26,7 @@ from sparseqp.runtime.progress import Halt, Progress
 from sparseqp.runtime.run import Run
 from sparseqp.solver import choose, messages
 from sparseqp.solver.refinement import Refinement
-from sparseqp.solver.strategies.prepare import on_best_squares
+from sparseqp.solver.strategies.prepare import BEST_SQUARES, BEST_SQUARES_ON_GROUPS, on
 
 CUT_SHORT = (Status.time_limit, Status.iteration_limit, Status.stopped)
 WIDENING_GROWTH = 2.5
@@ -131,10 +131,11 @@ class Attempt:
 
     def _apply(self, name: str, model: Model, run: Run, start: Guess | None) -> None:
         """Run the method, and again from scratch if its start led it astray."""
+        method = on(BEST_SQUARES_ON_GROUPS if name == "projection" else BEST_SQUARES, choose.METHODS[name])
         for guess in (start,) if start is None or name == "auto" else (start, None):
             self.progress.poll()
             try:
-                on_best_squares(choose.METHODS[name], may_add_a_row=name != "projection")(model, run, guess)
+                method(model, run, guess)
             except ArithmeticError:  # a factor that no safeguard could mend
                 if self.progress.in_callback:
                     raise

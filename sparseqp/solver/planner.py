@@ -15,7 +15,7 @@ from typing import NamedTuple
 from sparseqp.errors import TooLargeError
 from sparseqp.linalg import costs
 from sparseqp.linalg.operators.design import is_operator
-from sparseqp.methods import projection
+from sparseqp.methods import lagrangian, projection
 from sparseqp.methods.equality import kkt, minres, schur
 from sparseqp.methods.projection import multilevel
 from sparseqp.model import Guess, Model
@@ -24,20 +24,29 @@ from sparseqp.presolve.structure import structure, why_not_equalities, why_not_g
 from sparseqp.runtime.bet import Estimate
 from sparseqp.runtime.run import Method, Run
 from sparseqp.solver import estimates
-from sparseqp.solver.convexity import checked
 from sparseqp.solver.estimates import SureCost
 from sparseqp.solver.strategies import finish, low_rank, pivots, rescue, screening, sifting
-from sparseqp.solver.strategies.prepare import eliminated, on, on_best_squares, scaled
-from sparseqp.solver.strategies.residuals import through_residuals
+from sparseqp.solver.strategies.prepare import (
+    BEST_SQUARES,
+    FOR_A_FACTOR,
+    FOR_PRODUCTS,
+    PRESOLVED,
+    SCALED,
+    THROUGH_RESIDUALS,
+    Change,
+    on,
+)
 
 WARM_STEPS = 10  # that the interior method and its finish take from a start
 SMALL = 110  # variables up to which a dense dual method is quicker than setting up the interior one
+CLEAR_LEAD = 4.0  # a factor must cost so many times the forecast for products alone, which is only a rough one
 
 
 class Route(NamedTuple):
-    name: str
-    method: str  # as a result would name it
+    name: str  # these three are in the user's words
+    method: str
     reason: str
+    changes: tuple[Change, ...]  # that the model goes through first
     solve: Method
     rival: Iterable[Estimate] | None = None  # for a bet: ever better estimates of the cost to beat
     forecast: float = math.inf  # of its own cost, if there is one before it starts
@@ -46,76 +55,87 @@ class Route(NamedTuple):
 def plan(model: Model, start: Guess | None, whole: bool = True) -> Iterator[Route]:
     """The routes in order, each worked out only when it is reached. A part of a problem gets no costly ones."""
     if is_operator(model.G):
-        yield Route("projection", "projection", "G is known only by its products", projection.solve)
+        yield _without_a_factor(model, "G is known only by its products")
         return
-    kind, small = structure(model), model.n <= SMALL and model.m <= 4 * SMALL and model.G is None
-    equalities = kind in ("equalities", "unconstrained")
-    sure = SureCost(model, 1 if equalities else costs.INTERIOR_STEPS if start is None else WARM_STEPS)
-    if small and equalities:
+    kind = structure(model)
+    is_small = model.n <= SMALL and model.m <= 4 * SMALL and model.G is None
+    has_only_equalities = kind in ("equalities", "unconstrained")
+    sure = SureCost(model, 1 if has_only_equalities else costs.INTERIOR_STEPS if start is None else WARM_STEPS)
+    if is_small and has_only_equalities:
         pass  # nothing beats one dense factor
-    elif kind in ("box", "simplices", "unconstrained") and not (small and start is not None):
+    elif is_small:
+        yield Route("the dual active-set method", "block", "the problem is small", (), pivots.small, sure, 0.0)
+    elif kind in ("box", "simplices", "unconstrained"):
         yield from _bets_on_groups(model, start, sure)
     elif whole and Unlifting.of(model) is not None:
-        yield Route("projection through G", "projection", "its rows only define residuals", through_residuals, sure)
-    elif equalities:
+        reason = "the rows only define residuals"
+        yield Route("projection on the residuals", "projection", reason, THROUGH_RESIDUALS, projection.solve, sure)
+    elif has_only_equalities:
         yield from _bets_on_equalities(model, sure)
-    elif small:
-        yield Route("Goldfarb-Idnani", "block", "the problem is small", pivots.small, sure)
     else:
         yield from _bets_on_inequalities(model, start, sure, whole)
-    if equalities:
-        yield Route("direct solve", "kkt", "it is sure", checked(scaled(kkt.solve)))
-    yield Route("interior point and finish", "interior_point", "it is sure", checked(eliminated(finish.solve)))
+    if has_only_equalities:
+        yield Route("a direct solve", "kkt", "it takes any equalities", FOR_A_FACTOR, kkt.solve)
+    yield Route("the interior-point method", "interior_point", "it takes any problem", PRESOLVED, finish.solve)
     if whole:
-        yield Route("a search for a ray", "interior_point", "it may be unbounded", scaled(rescue.find_ray))
-    if whole and rescue.may_descend(model):
-
-        def descend(model: Model, run: Run, _: Guess | None) -> None:
-            scaled(rescue.descend)(model, run, start)  # not from the interior point, which holds no limit
-
-        allowance = rescue.allowance(model, sure.known)
-        yield Route("primal active set", "primal", "P may be noisy or nearly singular", descend, allowance, 0.0)
+        yield from _rescues(model, start, sure)
 
 
 def _bets_on_groups(model: Model, start: Guess | None, sure: SureCost) -> Iterator[Route]:
-    if start is None and (factored := low_rank.factored(model)) is not None:
-        solve = on(lambda _: factored, low_rank.approach)
-        yield Route("interior steps on a factor", "interior_point", "P has a low rank", solve, sure)
+    if start is None and low_rank.factored(model) is not None:
+        name = "interior-point steps on a factor of P"
+        yield Route(name, "interior_point", "P has a low rank", (), low_rank.approach, sure)
     cost = multilevel.cost(model)
     rival = estimates.cheaper(sure, cost, lambda: multilevel.suits(model))
-    yield Route("projection", "projection", "it works on the free variables alone", projection.solve, rival)
+    yield Route("projection", "projection", "it works on the free variables alone", (), projection.solve, rival)
     if multilevel.suits(model) and cost < sure.guess:
-        yield Route("multilevel", "projection", "P is like a Laplacian", multilevel.solve, sure, cost)
+        yield Route("multigrid", "projection", "P is like a Laplacian", (), multilevel.solve, sure, cost)
 
 
 def _bets_on_equalities(model: Model, sure: SureCost) -> Iterator[Route]:
     if model.G is not None:
         return
     if model.matrices.definite and model.P.nnz > model.n and sure.exceeds(cost := estimates.schur(model)):
-        yield Route("Schur complement", "schur", "P alone is cheaper", checked(scaled(schur.solve)), sure, cost)
+        yield Route(
+            "the Schur complement", "schur", "P alone is cheap to factorise", FOR_A_FACTOR, schur.solve, sure, cost
+        )
     if sure.exceeds(2 * (cost := estimates.minres(model))):
-        yield Route("MINRES", "minres", "a factor would be dear", scaled(minres.solve), sure, cost)
+        yield Route("MINRES", "minres", "a factor would be expensive", SCALED, minres.solve, sure, cost)
 
 
 def _bets_on_inequalities(model: Model, start: Guess | None, sure: SureCost, whole: bool) -> Iterator[Route]:
+    if whole and model.matrices.definite and sure.exceeds(CLEAR_LEAD * (cost := estimates.lagrangian(model))):
+        name, reason = "the augmented Lagrangian method", "it needs no factor, and one would be expensive"
+        yield Route(name, "augmented_lagrangian", reason, FOR_PRODUCTS, lagrangian.solve, sure, cost)
     solve_part = partial(solve, whole=False)
     if whole and (cost := sifting.cost(model)) < math.inf and cost < sure.guess:
-        sift = partial(sifting.solve, on_best_squares(solve_part))
-        yield Route("sifting", "block", "few of very many limits should matter", sift, sure, cost)
+        sift = partial(sifting.solve, on(BEST_SQUARES, solve_part))
+        yield Route("sifting", "block", "few of very many limits should matter", (), sift, sure, cost)
     elif whole and start is not None and screening.suits(model, start):
-        screen = scaled(partial(screening.solve, solve_part))
-        yield Route("screening", "block", "many rows are far from their limits", screen, sure)
+        screen = partial(screening.solve, solve_part)
+        yield Route("screening", "block", "many rows are far from their limits", SCALED, screen, sure)
     if start is not None:
-        yield Route("block pivots", "block", "there is a start", checked(eliminated(pivots.from_start)), sure.ordered)
+        yield Route("block pivoting", "block", "there is a start", PRESOLVED, pivots.from_start, sure.ordered)
     elif whole and pivots.suits(model):
-        cold = checked(eliminated(pivots.from_equalities))
-        yield Route("block pivots", "block", "most variables have curvature", cold, sure.ordered)
+        reason = "most variables have curvature"
+        yield Route("block pivoting", "block", reason, PRESOLVED, pivots.from_equalities, sure.ordered)
 
 
-def _without_a_factor(model: Model) -> Method | None:
+def _rescues(model: Model, start: Guess | None, sure: SureCost) -> Iterator[Route]:
+    yield Route("a search for a ray", "interior_point", "the problem may be unbounded", SCALED, rescue.find_ray)
+    if rescue.may_descend(model):
+        name, reason = "the primal active-set method", "P may be noisy or nearly singular"
+        yield Route(name, "primal", reason, (), rescue.descent_from(start), rescue.allowance(model, sure.known), 0.0)
+
+
+def _without_a_factor(model: Model, reason: str) -> Route:
     if why_not_groups(model) is None:
-        return projection.solve
-    return through_residuals if Unlifting.of(model) else None if why_not_equalities(model) else scaled(minres.solve)
+        return Route("projection", "projection", reason, (), projection.solve)
+    if Unlifting.of(model) is not None:
+        return Route("projection on the residuals", "projection", reason, THROUGH_RESIDUALS, projection.solve)
+    if why_not_equalities(model) is None and not is_operator(model.G):
+        return Route("MINRES", "minres", reason, SCALED, minres.solve)
+    return Route("the augmented Lagrangian method", "augmented_lagrangian", reason, FOR_PRODUCTS, lagrangian.solve)
 
 
 def solve(model: Model, run: Run, start: Guess | None, whole: bool = True) -> None:
@@ -123,24 +143,26 @@ def solve(model: Model, run: Run, start: Guess | None, whole: bool = True) -> No
     try:
         for number, route in enumerate(plan(model, start, whole)):
             if number:
-                run.say(f"on to {route.name}, as {route.reason}")
+                run.say(f"switching to {route.name}, as {route.reason}")
             start = _follow(route, model, run, start)
             if run.goal.is_over():
                 return
     except TooLargeError:
-        if (iterative := _without_a_factor(model)) is None:
-            raise
-        run.say("the factor does not fit in memory, so an iterative method takes over")
-        iterative(model, run, start)
+        route = _without_a_factor(model, "the factor does not fit in memory")
+        run.say(f"switching to {route.name}, as {route.reason}")
+        _follow(route, model, run, start)
 
 
 def _follow(route: Route, model: Model, run: Run, start: Guess | None) -> Guess | None:
     """Take a route, and return the start for the next."""
     before = run.progress.held
+    method = on(route.changes, route.solve)
     if route.rival is None:
-        route.solve(model, run, start)
+        method(model, run, start)
     elif not (losses := run.memory.losses[route.reason]).is_resting():
-        run.wager(route.name, route.rival, lambda betting: route.solve(model, betting, start), route.forecast)
+        run.wager(route.name, route.rival, lambda betting: method(model, betting, start), route.forecast)
         losses.note(won=run.goal.is_over())
-    point = None if run.goal.settled or run.progress.held is before else run.progress.latest(len(run.path))
+    if run.goal.settled or run.progress.held is before:
+        return start
+    point = run.progress.latest(len(run.path))
     return start if point is None else Guess(point, None)

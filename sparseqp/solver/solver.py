@@ -58,8 +58,9 @@ def solve(
 ) -> Result:
     """Solve a problem once. The outcome is the result's `status`; only bad input raises.
 
-    method           "auto" chooses. Any problem: "interior_point", "block", "primal", "primal_dual". Boxes and
-                     disjoint simplices: "projection". Equalities only: "kkt", "schur", "null_space", "minres".
+    method           "auto" chooses. Any problem: "interior_point", "augmented_lagrangian", "block", "primal",
+                     "primal_dual". Boxes and disjoint simplices: "projection".
+                     Equalities only: "kkt", "schur", "null_space", "minres".
     start            A point, feasible or not; an earlier `Result`; or a `Start` with a working set.
     eps_abs=1e-8     The residuals and the gap must be within eps_abs, plus
     eps_rel=1e-8     eps_rel times the size of their terms.
@@ -220,7 +221,14 @@ class Solver:
         loss = inputs.vector("loss_gradient", in_order(problem, "loss_gradient", loss_gradient), result.x.size)
         with limited(self._settings.threads):
             found = self._falling_back(
-                lambda: gradients(problem, model_of(problem, self._memory.matrices), solution, loss, full)
+                lambda: gradients(
+                    problem,
+                    model_of(problem, self._memory.matrices),
+                    solution,
+                    loss,
+                    full,
+                    result.method == "augmented_lagrangian",
+                )
             )
         found._set_axes(axes_of(problem))
         return found

@@ -12,7 +12,7 @@ from sparseqp import CurvatureWarning, Problem, certify, gallery, solve
 
 
 def drawdown_ratio(seed, days=600, assets=20):
-    """The best return for each unit of mean drawdown, with a trading cost. Variables: weights, scale, cost, drawdowns."""
+    """The best return for each unit of mean drawdown, with a trading cost. x is weights, scale, cost, drawdowns."""
     rng = np.random.default_rng(seed)
     returns = 7e-4 + 0.01 * rng.standard_normal((days, 1)) + 0.012 * rng.standard_normal((days, assets))
     trade = 0.3 * np.r_[np.eye(1, assets)[0], -1 / assets]
@@ -52,7 +52,7 @@ def test_a_table_is_balanced_to_totals_written_with_ten_digits(seed, lb):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_transport_with_such_totals(seed):
-    prior, A, totals = table(seed, 10, 10)
+    _, A, totals = table(seed, 10, 10)
     exact, costs = table(seed, 10, 17)[2], np.random.default_rng(seed).random(100)
     result = solve(Problem(None, costs, A, totals, totals, lb=0))
     assert result.status == "optimal"

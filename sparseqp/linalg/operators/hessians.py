@@ -13,6 +13,7 @@ from sparseqp.linalg.context import Context
 from sparseqp.linalg.dense.symmetric import DenseSymmetric
 from sparseqp.linalg.operators.design import Design
 from sparseqp.linalg.operators.matrices import diagonal_of, is_dense, row_product, submatrix, to_dense
+from sparseqp.linalg.operators.penalised import Penalised
 from sparseqp.linalg.systems.definite import Definite
 
 
@@ -62,7 +63,7 @@ class FactoredHessian:
         return hessian_of(sp.csr_array(self._design.gram(self._rest.matrix)), self._context)
 
 
-Hessian: TypeAlias = SparseHessian | DenseSymmetric | FactoredHessian
+Hessian: TypeAlias = SparseHessian | DenseSymmetric | FactoredHessian | Penalised
 
 
 def hessian_of(P: Sparse, context: Context) -> SparseHessian | DenseSymmetric:

@@ -23,6 +23,7 @@ DISSECTION_SAVES = 0.5  # the share of the flops, typically, where they are many
 # A flat mesh's factor has so many times the square of its separator in entries, and its cube in flops. A graph with
 # fewer levels than this has fewer separators, and less in proportion.
 MESH_ENTRIES, MESH_FLOPS, MESH_LEVELS = 30, 20, 100
+PRICED_FRONT = 3000  # rows: from here the rest of the ordering changes little of the price, and waits for a factor
 LARGEST_FRONT = 50_000  # rows: its factor takes 10 GB and a quarter of an hour, so a better ordering is of no use
 
 
@@ -56,9 +57,13 @@ class Analysis:
             most = min(graph.indices.size + int(degrees @ degrees), self._kept.size**2)
             self._rest = Graph(*graphs.eliminated_graph(*graph, self._kept, most))
         self._long = _long_rows(self._rest)
-        self.tree = self._tree_of(minimum_degree(*self._rest, self._long.view(np.uint8), LARGEST_FRONT, poll))
+        self.tree = self._by_minimum_degree(PRICED_FRONT, poll)
+        self._is_cut_short = self.tree.counts.max(initial=0) > PRICED_FRONT + np.count_nonzero(self._long)
         self._schedules: Schedules | None = None
         self._expected, self._dissected = 0, False
+
+    def _by_minimum_degree(self, largest_front: int, poll: Callable[[], None]) -> Tree:
+        return self._tree_of(minimum_degree(*self._rest, self._long.view(np.uint8), largest_front, poll))
 
     def _tree_of(self, order: Indices) -> Tree:
         if self.first is not None and self._kept is not None:
@@ -79,6 +84,9 @@ class Analysis:
     def expect(self, factorisations: int, poll: Callable[[], None]) -> None:
         """Prepare for so many factorisations in all."""
         self._expected = max(self._expected, factorisations)
+        if factorisations and self._is_cut_short:
+            self.tree, self._schedules = self._by_minimum_degree(LARGEST_FRONT, poll), None
+            self._is_cut_short = False
         saving = DISSECTION_SAVES * costs.FLOP * self.tree.flops * self._expected
         if self._dissected or saving < costs.dissection(self._rest.order, self._rest.indices.size):
             return

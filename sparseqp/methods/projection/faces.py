@@ -10,6 +10,7 @@ from sparseqp.linalg.dense.symmetric import DenseSymmetric
 from sparseqp.linalg.iterative.krylov import conjugate_gradients
 from sparseqp.linalg.operators.hessians import FactoredHessian
 from sparseqp.linalg.operators.matrices import with_values
+from sparseqp.linalg.operators.penalised import Penalised
 from sparseqp.linalg.sparse import HUGE
 from sparseqp.linalg.systems.definite import Definite, Operator
 from sparseqp.linalg.systems.null_space import chain_basis
@@ -72,7 +73,7 @@ class Faces:
         return found.solution + reach * found.bent, True
 
     def _factorise(self, face: Piece) -> Vector:
-        groups = face.groups
+        groups, self.event = face.groups, "face, a vertex"
         Z = chain_basis(np.where(groups.weight != 0, groups.group, -1), groups.weight) if groups.totals.size else None
         if Z is not None and not Z.shape[1]:
             return np.zeros(face.x.size)
@@ -87,6 +88,7 @@ class Faces:
         P, metric, context = face.P, face.groups.metric, face.model.context
         if isinstance(P, FactoredHessian):
             P = P.formed()
+        assert not isinstance(P, Penalised)  # its factor has no finite cost
         shift = self.damping * (metric if Z is None else with_values(Z, Z.data**2).T @ metric)
         if isinstance(P, DenseSymmetric):
             self.event, reduced = "face, dense Cholesky", P if Z is None else P.reduced(Z)

@@ -27,7 +27,7 @@ SPARE_ROUNDS, MAX_ROUNDS = 50, 5000  # beyond one for each variable, and in all
 PATIENCE = 6  # rounds that lower neither the error nor the objective
 
 
-def _metric(model: Model) -> Vector:
+def metric_of(model: Model) -> Vector:
     """P's diagonal, where that is positive."""
     diagonal = np.maximum(model.matrices.hessian.diagonal(), 0.0)
     curved = diagonal > 1e-12 * diagonal.max()
@@ -93,14 +93,37 @@ class Record:
 
 
 class Projection:
-    def __init__(self, model: Model, run: Run, groups: Groups, x: Vector) -> None:
+    def __init__(self, model: Model, run: Run, groups: Groups, x: Vector, tolerance: float) -> None:
         self.model, self.run, self.groups = model, run, groups
         self.gradients, self.faces = Gradients(), Faces()
         self._face: Piece | None = None
         self._distance = 0.0
-        self.first, self.tolerance = x, run.tolerance
+        self.first, self.tolerance = x, tolerance
         self.now = Iterate(model, groups, x, np.zeros(model.m))
         run.hold(self.now.point)
+
+    def converge(self, warm: bool, ask: bool = True) -> None:
+        """Alternate gradient steps and face steps. A warm start's face is likely right, so it is tried first.
+
+        Unless it is to `ask` the run for a verdict, the method ends at its own `tolerance`.
+        """
+        is_done = self.is_done if ask else lambda: self.now.error <= self.tolerance
+        if warm and self.minimise_on_face(same_face=False):
+            return
+        record = Record()
+        for round_number in range(min(SPARE_ROUNDS + self.model.n, MAX_ROUNDS)):
+            if is_done() or record.idle >= PATIENCE:
+                return
+            sides = self.now.sides
+            if record.idle or (self.now.slack < 0).any() or (round_number == 0 and not warm):
+                self.choose_face()
+                if (self.run.goal.max_gap is not None or not ask) and is_done():
+                    return
+            if self.minimise_on_face(np.array_equal(sides, self.now.sides)):
+                return
+            if round_number >= USUAL_ROUNDS and self.runs_off():
+                return
+            record.note(self.now)
 
     def _approach(self, share: float = 1.0) -> None:
         self.run.approach(share * self.now.error / self.run.tolerance)
@@ -188,25 +211,11 @@ class Projection:
 
 def solve(model: Model, run: Run, start: Guess | None) -> None:
     run.enter("projection")
-    groups = Groups.of(model, _metric(model))
+    groups = Groups.of(model, metric_of(model))
     if model.m and (missed := groups.out_of_reach()).any() and run.proves_infeasible(missed):
         return
-    state = Projection(model, run, groups, groups.nearest(np.zeros(model.n) if start is None else start.point.x))
-    if start is not None and state.minimise_on_face(same_face=False):  # a start's face is likely right
-        return
-    record = Record()
-    for round_number in range(min(SPARE_ROUNDS + model.n, MAX_ROUNDS)):
-        if state.is_done() or record.idle >= PATIENCE:
-            break
-        sides = state.now.sides
-        if record.idle or (state.now.slack < 0).any() or (round_number == 0 and start is None):
-            state.choose_face()
-            if run.goal.max_gap is not None and state.is_done():
-                return
-        if state.minimise_on_face(np.array_equal(sides, state.now.sides)):
-            return
-        if round_number >= USUAL_ROUNDS and state.runs_off():
-            return
-        record.note(state.now)
-    if not run.goal.met:
+    first = groups.nearest(np.zeros(model.n) if start is None else start.point.x)
+    state = Projection(model, run, groups, first, run.tolerance)
+    state.converge(warm=start is not None)
+    if not run.goal.settled:
         run.accepts(state.now.point)

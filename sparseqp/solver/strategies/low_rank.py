@@ -36,8 +36,8 @@ def factored(model: Model) -> Model | None:
 
 
 def approach(model: Model, run: Run, start: Guess | None) -> None:
-    """Leaves the run holding a point near the solution of a factored model, on the bounds that look active."""
-    lifting = Lifting(model)
+    """For a model that can be `factored`. Holds a point near the solution, on the bounds that look active."""
+    lifting = Lifting(factored(model) or model)
     scaling = Scaling(lifting.model)
     run.enter("interior_point")
     interior = InteriorPoint(scaling.model, run.through(lifting).through(scaling).subproblem(scaling.model, NEAR))

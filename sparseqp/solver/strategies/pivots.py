@@ -10,7 +10,7 @@ from sparseqp.linalg.operators.matrices import diagonal_of
 from sparseqp.methods import block
 from sparseqp.model import Guess, Model
 from sparseqp.runtime.run import Run
-from sparseqp.solver.strategies.prepare import scaled
+from sparseqp.solver.strategies.prepare import SCALED, on
 
 STEPS, PATIENCE = 12, 4
 CURVED = 0.75  # of the variables
@@ -43,4 +43,4 @@ def small(model: Model, run: Run, start: Guess | None) -> None:
         run.report(found.point, "dual active set", objective, sides=found.sides)
         if run.accepts(found.point) and run.goal.best is not None and run.goal.best[1].relative <= AT_ROUNDING:
             return
-    scaled(from_start)(model, run, found)
+    on(SCALED, from_start)(model, run, found)

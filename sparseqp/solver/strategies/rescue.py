@@ -13,8 +13,9 @@ from sparseqp.methods.pivoting import primal
 from sparseqp.model import Guess, Model
 from sparseqp.presolve.questions import Recession
 from sparseqp.runtime.bet import Estimate
-from sparseqp.runtime.run import Run
+from sparseqp.runtime.run import Method, Run
 from sparseqp.solver.strategies.finish import PIVOTS
+from sparseqp.solver.strategies.prepare import SCALED, on
 
 DESCENT_STEPS = 4
 PATIENCE = 0.3  # seconds, by `costs`, that a last attempt is worth on any problem
@@ -49,11 +50,18 @@ def may_descend(model: Model) -> bool:
 
 
 def allowance(model: Model, sure_cost: float) -> list[Estimate]:
-    """What `descend` may spend: a few steps for each limit, if so many are affordable."""
+    """What the descent may spend: a few steps for each limit, if so many are affordable."""
     steps = DESCENT_STEPS * (model.n + model.m)
     return [Estimate(min(steps * primal.step_cost(model), max(sure_cost, PATIENCE)))]
 
 
-def descend(model: Model, run: Run, start: Guess | None) -> None:
-    """In a noisy P it starts from a vertex: a face that is built up one variable at a time never curves downwards."""
-    primal.solve(model, run, None if model.matrices.noise else start)
+def descent_from(start: Guess | None) -> Method:
+    """The primal method from the solve's own start, and not from the interior point, which holds no limit.
+
+    In a noisy P it starts from a vertex: a face that is built up one variable at a time never curves downwards.
+    """
+
+    def descend(model: Model, run: Run, _: Guess | None) -> None:
+        on(SCALED, primal.solve)(model, run, None if model.matrices.noise else start)
+
+    return descend

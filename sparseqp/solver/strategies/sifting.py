@@ -17,7 +17,7 @@ from sparseqp.model import Guess, Model, Point
 from sparseqp.presolve.transform import Restriction
 from sparseqp.runtime.memory import Memory
 from sparseqp.runtime.run import Method, Run
-from sparseqp.solver.strategies.prepare import scaled
+from sparseqp.solver.strategies.prepare import SCALED, on
 
 BATCH, LEAST_BATCH = 3, 500  # the batch, for each row or variable on the short side
 TOO_MANY = 0.3  # the share of the candidates at which the premise has proved false
@@ -130,9 +130,8 @@ def solve(solve_part: Method, model: Model, run: Run, guess: Guess | None) -> No
     for _ in range(MAX_ROUNDS):
         part = sieve.restriction()
         inner = run.through(part).subproblem(part.model, ROUGH_TOLERANCE if rough else SUB_TOLERANCE)
-        (scaled(interior.converge) if rough else solve_part)(
-            part.model, inner, None if guess is None else part.apply(guess)
-        )
+        method = on(SCALED, interior.converge) if rough else solve_part
+        method(part.model, inner, None if guess is None else part.apply(guess))
         proof, best, guess = inner.goal.certificate, inner.goal.best, None
         if proof is not None:
             if _proves_or_widens(sieve, run, part.restore_farkas(proof.y), part.restore_direction(proof.x)):
