@@ -27,6 +27,10 @@ FAMILIES: dict[str, tuple[Callable[[int], Problem], int]] = {
     "obstacle_2d": (lambda n: gallery.obstacle(_side(n), 2), 10**6),
     "obstacle_3d": (lambda n: gallery.obstacle(_side(n, 3), 3), 10**6),
     "nnls": (gallery.nnls, 10**6),
+    "budgets": (lambda n: gallery.budgets(n, n // 20), 10**6),
+    "areas": (lambda n: gallery.areas(_side(n / 6), 6), 10**6),
+    "volume": (lambda n: gallery.volume(_side(n, 3)), 10**6),
+    "scattered": (lambda n: gallery.scattered(n), 10**5),
     "kernel_svm": (gallery.kernel_svm, 10**3),
     "portfolio": (lambda n: gallery.portfolio(n, _side(n)), 10**6),
     "lasso": (lambda n: gallery.lasso(n // 2, n // 50), 10**5),
@@ -48,7 +52,10 @@ def skip_above(largest: int, n: int) -> None:
 def problem_of(family: str, n: int) -> Problem:
     make, largest = FAMILIES[family]
     skip_above(largest, n)
-    return make(n)
+    try:
+        return make(n)
+    except AttributeError as error:
+        raise NotImplementedError("this commit's gallery lacks the family") from error
 
 
 class Measured(ABC):

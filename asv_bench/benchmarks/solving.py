@@ -17,6 +17,7 @@ METHODS = {
     "minres": ("fantasia", 10**6),
     "kkt": ("fantasia", 10**6),
     "projection": ("labelling", 10**6),
+    "augmented_lagrangian": ("budgets", 10**6),
     "block": ("control", 10**5),
     "interior_point": ("control", 10**6),
     "primal": ("simplex_low_rank", 10**3),

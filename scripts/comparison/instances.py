@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import sparseqp
-from comparison import unseen
+from comparison import coupled, unseen
 from sparseqp import gallery
 from sparseqp.arrays import Sparse, Vector
 
@@ -42,6 +42,27 @@ SUITES: dict[str, dict[str, Callable[..., sparseqp.Problem]]] = {
         "svm-50000": partial(gallery.svm, 50_000, 1000),
         "control-20x2000": partial(gallery.control, 20, 2000),
         "isotonic-200x200": partial(gallery.isotonic, 200),
+    },
+    "coupled": {
+        "budgets-20000": partial(gallery.budgets, 20_000, 1000, 3),
+        "budgets-100000": partial(gallery.budgets, 100_000, 5000, 3),
+        "areas-256x6": partial(gallery.areas, 256, 6),
+        "volume-46x46x46": partial(gallery.volume, 46),
+        "scattered-10000": partial(gallery.scattered, 10_000),
+        "scattered-100000": partial(gallery.scattered, 100_000),
+        **{
+            f"{make.__name__}-{size}": partial(coupled.with_its_rows, make, size)
+            for make, size in coupled.SIZES.items()
+        },
+    },
+    "uncoupled": {
+        "budgets-20000": partial(gallery.simplex_sparse, 20_000, 1000),
+        "budgets-100000": partial(gallery.simplex_sparse, 100_000, 5000),
+        "areas-256x6": partial(gallery.labelling, 256, 6),
+        "volume-46x46x46": partial(gallery.obstacle, 46, 3),
+        **{
+            f"{make.__name__}-{size}": partial(coupled.without_them, make, size) for make, size in coupled.SIZES.items()
+        },
     },
     "more": {
         "traffic-1500": partial(gallery.traffic, 50, 1500, 5),

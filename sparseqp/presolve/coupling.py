@@ -12,6 +12,8 @@ from sparseqp.kernels.graphs import disjoint_lines
 from sparseqp.linalg.operators.matrices import lengths, with_values
 from sparseqp.model import Guess, Matrices, Model, Point
 
+LONG_SHARE = 0.05  # of the variables: a multiplier for so long an inequality is cheaper than projecting onto it
+
 
 def group_rows(model: Model) -> Mask:
     """Rows on disjoint sets of variables. Equalities are preferred, and then short rows, which leave room for more."""
@@ -20,6 +22,7 @@ def group_rows(model: Model) -> Mask:
     def choose() -> Mask:
         rows = model.A.tocsr()
         order = np.lexsort((lengths(rows), ~is_equality)).astype(np.int32)
+        order = order[(is_equality | (lengths(rows) <= LONG_SHARE * model.n))[order]]
         return disjoint_lines(*parts_of(rows)[:2], order, model.n)
 
     return model.matrices.keep("group rows", choose, is_equality)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from sparseqp.solver.strategies.prepare import prepared
 
 KRYLOV_STEPS = 20  # that a well preconditioned iteration takes
 GRADIENT_STEPS, HARDER = 250, 9  # that a few coupling rows take, and the further multiples for each difficulty
+CLEAR_LEAD, GUESS_ERROR = 4.0, 30.0  # how far off a forecast may be, and the guess at a factor
 GUESSES_STAND = 4  # orderings' worth of work, after which a bet pays for a real one
 
 
@@ -71,6 +73,15 @@ class SureCost:
     def ordered(self) -> Iterator[Estimate]:
         """The last alone, for a bet that needs the same ordering."""
         yield Estimate(self.known)
+
+    def rival_of(self, forecast: float) -> Iterable[Estimate] | None:
+        """The estimates for a bet that needs no ordering; None unless its forecast is clearly lower.
+
+        A forecast of a few orderings' work, far below the guess, is given its time before one is bought.
+        """
+        if forecast <= GUESSES_STAND**2 * self._ordering and GUESS_ERROR * forecast <= self.guess:
+            return chain([Estimate(self.guess, forecast)], self.ordered)
+        return self if self.exceeds(CLEAR_LEAD * forecast) else None
 
     def exceeds(self, cost: float) -> bool:
         """Whether it is above another route's forecast. That decides how much the answer may cost."""

@@ -143,7 +143,7 @@ class Attempt:
                 return
             run = replace(run, resumed=False)
 
-    def _solve_changed(self, change: Transform, purpose: str) -> Goal:
+    def _solve_changed(self, change: Transform, purpose: str, refine: bool) -> Goal:
         """Solve a changed problem, whatever the caller's method, towards a goal of its own."""
         method, held = self.progress.method, self.progress.held
         side = Goal(Judge(change.model, self.goal.judge.eps_abs, self.goal.judge.eps_rel))
@@ -153,7 +153,8 @@ class Attempt:
             if not run.accepts(change.model.origin()):
                 run.say(purpose)
                 solve(change.model, run, None)
-            Refinement(change.model, run).run(solve)
+            if refine:
+                Refinement(change.model, run).run(solve)
         finally:
             self.progress.method, self.progress.held = method, held
         return side
@@ -161,7 +162,9 @@ class Attempt:
     def _find_feasible_point(self) -> None:
         """Or a proof that there is none."""
         goal = self.goal
-        side = self._solve_changed(WithoutObjective(self.model), "looking for a feasible point, without the objective")
+        side = self._solve_changed(
+            WithoutObjective(self.model), "looking for a feasible point, without the objective", refine=True
+        )
         goal.certificate = side.certificate or goal.certificate
         if side.met and goal.has_ray:
             goal.best = None  # what goes with a ray is the most feasible point, however poor its multipliers
@@ -175,7 +178,9 @@ class Attempt:
         share = self.goal.judge.mismatch(proof)
         while 0 < share < most and not self.goal.met:
             share = min(WIDENING_GROWTH * share, most)  # one proof shows only one of the mismatches
-            side = self._solve_changed(Widening(self.model, share), "the rows miss by less than the tolerance")
+            side = self._solve_changed(
+                Widening(self.model, share), "the rows miss by less than the tolerance", refine=False
+            )
             if side.met and side.best is not None:
                 self.goal.offer(side.best.point)
                 return

@@ -39,7 +39,6 @@ from sparseqp.solver.strategies.prepare import (
 
 WARM_STEPS = 10  # that the interior method and its finish take from a start
 SMALL = 110  # variables up to which a dense dual method is quicker than setting up the interior one
-CLEAR_LEAD = 4.0  # a factor must cost so many times the forecast for products alone, which is only a rough one
 
 
 class Route(NamedTuple):
@@ -104,9 +103,10 @@ def _bets_on_equalities(model: Model, sure: SureCost) -> Iterator[Route]:
 
 
 def _bets_on_inequalities(model: Model, start: Guess | None, sure: SureCost, whole: bool) -> Iterator[Route]:
-    if whole and model.matrices.definite and sure.exceeds(CLEAR_LEAD * (cost := estimates.lagrangian(model))):
+    cost = estimates.lagrangian(model) if whole and model.matrices.definite else math.inf
+    if cost < math.inf and (rival := sure.rival_of(cost)) is not None:
         name, reason = "the augmented Lagrangian method", "it needs no factor, and one would be expensive"
-        yield Route(name, "augmented_lagrangian", reason, FOR_PRODUCTS, lagrangian.solve, sure, cost)
+        yield Route(name, "augmented_lagrangian", reason, FOR_PRODUCTS, lagrangian.solve, rival, cost)
     solve_part = partial(solve, whole=False)
     if whole and (cost := sifting.cost(model)) < math.inf and cost < sure.guess:
         sift = partial(sifting.solve, on(BEST_SQUARES, solve_part))

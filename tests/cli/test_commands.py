@@ -162,7 +162,7 @@ def test_info(run):
     code, out, _ = run("info p.qps", problem)
     lines = table(out)
     assert (code, lines["variables"], lines["rows"]) == (0, "5 (5 one-sided)", "2 (2 equality)")
-    assert (lines["nonzeros"], lines["method"]) == ("25 in P, 5 in A", "projection")
+    assert (lines["nonzeros"], lines["first method"]) == ("25 in P, 5 in A", "block")
     assert strict_json(run("info p.qps --json", problem)[1])["structure"] == lines["structure"]
 
 

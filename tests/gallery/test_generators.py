@@ -7,6 +7,10 @@ from sparseqp import InputError, certify, gallery
 
 # Small arguments of each family, and the shape of A that they give.
 FAMILIES = {
+    "areas": ((4, 3), (19, 48)),
+    "budgets": ((40, 5, 2), (7, 40)),
+    "scattered": ((30,), (15, 30)),
+    "volume": ((4,), (2, 64)),
     "control": ((4, 10), (40, 60)),
     "fantasia": ((40, 5), (5, 40)),
     "grid_equalities": ((5,), (25, 50)),

@@ -68,6 +68,7 @@ def first_method(problem):
     """The first that auto would try if the model were not too small to repay looking."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("sparseqp.model.TINY_ORDER", 0)
+        patch.setattr("sparseqp.solver.planner.SMALL", 0)
         return describe(_problem(problem.get_problem_data(SparseQP())[0])).method
 
 

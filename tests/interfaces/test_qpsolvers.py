@@ -63,8 +63,8 @@ def test_a_limit_is_not_a_solution():
 
 def test_initvals_is_the_start():
     problem = qpsolvers.Problem(**arguments("lb ub"))
-    cold = solve_problem(problem)
-    warm = solve_problem(problem, initvals=cold.x)
+    cold = solve_problem(problem, method="primal")
+    warm = solve_problem(problem, initvals=cold.x, method="primal")
     assert warm.x == pytest.approx(cold.x)
     assert warm.extras["result"].iterations < cold.extras["result"].iterations
 

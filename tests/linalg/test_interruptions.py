@@ -43,7 +43,9 @@ def interrupt_and_resume(monkeypatch, problem, cause, is_due):
 def test_minimum_degree(monkeypatch, cause):
     monkeypatch.setattr(analysis, "WORK_PER_ENTRY", np.inf)  # so that its long rows take long
     problem = gallery.fantasia(8000, 4)
-    interrupt_and_resume(monkeypatch, problem, cause, lambda code: code is analysis.Analysis.__init__.__code__)
+    interrupt_and_resume(
+        monkeypatch, problem, cause, lambda code: code is analysis.Analysis._by_minimum_degree.__code__
+    )
 
 
 @each_cause

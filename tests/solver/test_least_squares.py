@@ -152,8 +152,8 @@ def test_bad_input(changes, message):
 
 
 def test_an_operator_is_refused_where_its_entries_are_needed():
-    with pytest.raises(InputError, match="operator only on a box"):
-        solve(fit("operator", "general"))
+    with pytest.raises(InputError, match="takes bounds, and equalities on disjoint groups"):
+        solve(fit("operator", "general"), "projection")
     with pytest.raises(InputError, match="needs the entries of G"):
         solve(fit("operator", "box"), "interior_point")
 

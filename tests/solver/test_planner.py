@@ -16,7 +16,7 @@ from sparseqp.runtime.bet import BUDGET, TRIAL, Bet, Estimate, Losses, Lost
 from sparseqp.solver.describe import described
 from tests.planted import kkt_error
 
-SURE = "interior point and finish"
+SURE = "the interior-point method"
 
 
 def spent_until_lost(distance, rival=None):
@@ -83,8 +83,8 @@ def test_a_bet_that_goes_on_losing_is_tried_less_often_but_never_dropped():
     ("make", "first"),
     [
         (lambda: gallery.simplex_sparse(3000, 100), "projection"),
-        (lambda: gallery.simplex_dense(400, 10, rank=10), "interior steps on a factor"),
-        (lambda: gallery.control(4, 3), "Goldfarb-Idnani"),
+        (lambda: gallery.simplex_dense(400, 10, rank=10), "interior-point steps on a factor of P"),
+        (lambda: gallery.control(4, 3), "the dual active-set method"),
         (lambda: gallery.portfolio(20_000, 20), "sifting"),
         (lambda: gallery.trend_filtering(500), SURE),
     ],
@@ -116,7 +116,7 @@ def overlapping_equalities(n=400):
 def test_a_lost_bet_hands_over_and_says_why(capsys):
     problem = beam()
     result, log = solve(problem, verbose=True), capsys.readouterr().out
-    assert "> stopping projection: it had used" in log and f"> on to {SURE}" in log
+    assert "> stopping projection: it is" in log and f"> switching to {SURE}" in log
     assert result.status == "optimal" and kkt_error(problem, result) <= 1e-9
 
 
@@ -134,7 +134,14 @@ def test_info_prints_the_plan(tmp_path):
     assert out.index("it works on the free variables alone") < out.index(SURE)
 
 
-@pytest.mark.parametrize(("make", "method"), [(lambda: beam(3000), "projection"), (overlapping_equalities, "minres")])
+@pytest.mark.parametrize(
+    ("make", "method"),
+    [
+        (lambda: beam(3000), "projection"),
+        (overlapping_equalities, "minres"),
+        (lambda: gallery.network_flow(300), "augmented_lagrangian"),
+    ],
+)
 def test_an_iterative_route_takes_over_when_no_factor_fits(make, method, monkeypatch, capsys):
     def refuse(*_):
         raise sparseqp.TooLargeError("no room")
@@ -144,5 +151,3 @@ def test_an_iterative_route_takes_over_when_no_factor_fits(make, method, monkeyp
     monkeypatch.setattr("sparseqp.solver.planner._bets_on_equalities", lambda *_: iter(()))
     result = solve(make(), verbose=True)
     assert (result.status, result.method) == ("optimal", method) and "does not fit" in capsys.readouterr().out
-    with pytest.raises(sparseqp.TooLargeError):
-        solve(gallery.network_flow(300))

@@ -7,36 +7,78 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparseqp.arrays import Indices, Sparse, Vector, lines_of
+from sparseqp.arrays import Indices, Sparse, Vector, cached, lines_of
 from sparseqp.linalg import costs
-from sparseqp.linalg.operators.matrices import submatrix, with_values
+from sparseqp.linalg.operators.matrices import DENSE_SHARE, SharedProduct, submatrix
+from sparseqp.machine import threads
 
 if TYPE_CHECKING:
     from sparseqp.linalg.operators.hessians import Hessian
 
+LONG_ROW = 100  # entries
+
+
+class SparseRows:
+    def __init__(self, C: Sparse) -> None:
+        self._C, self._lines = C, lines_of(C)
+        self.product_cost = costs.product(sum(C.shape), 1.5 * C.nnz)
+        # A long row is best read once, and used for the transpose while it is in cache. Short ones can be shared.
+        self._is_shared = threads.WORTH_SHARING / costs.ENTRY <= C.nnz <= LONG_ROW * C.shape[0]
+
+    @cached
+    def _both_ways(self) -> tuple[SharedProduct, SharedProduct]:
+        return SharedProduct(self._C), SharedProduct(self._C.tocsc().T)
+
+    def weighted_square(self, weights: Vector, vector: Vector) -> Vector:
+        """C' diag(weights) C times the vector."""
+        if not self._is_shared:
+            return self._lines.weighted_square(weights, vector)
+        rows, columns = self._both_ways
+        return columns @ (weights * (rows @ vector))
+
+    def columns(self, keep: Indices) -> SparseRows:
+        return SparseRows(submatrix(self._C, np.arange(self._C.shape[0]), keep))
+
+
+class DenseRows:
+    def __init__(self, transpose: np.ndarray) -> None:
+        self._transpose = transpose
+        self.product_cost = 2 * (costs.CALL + costs.DENSE_ENTRY * transpose.size)
+
+    def weighted_square(self, weights: Vector, vector: Vector) -> Vector:
+        return np.asarray(self._transpose @ (weights * (vector @ self._transpose)))
+
+    def columns(self, keep: Indices) -> DenseRows:
+        return DenseRows(self._transpose.take(keep, axis=0))
+
+
+def rows_of(C: Sparse) -> SparseRows | DenseRows:
+    """What to multiply by for a CSR array. BLAS needs a few rows to be quicker."""
+    is_full = DENSE_SHARE * (C.shape[0] + 8) * C.shape[1] < C.nnz
+    return DenseRows(C.T.toarray(order="C")) if is_full else SparseRows(C)
+
 
 class Penalised:
-    """H + C' diag(penalties) C, where H acts on the first `size` variables, and C is a CSR array."""
+    """H + C' diag(penalties) C, where H acts on the first `size` variables."""
 
     factor_cost = math.inf  # a long row of C would fill it
 
-    def __init__(self, H: Hessian, size: int, C: Sparse, penalties: Vector) -> None:
+    def __init__(self, H: Hessian, size: int, C: SparseRows | DenseRows, penalties: Vector, diagonal: Vector) -> None:
         self._H, self._size = H, size
-        self._C, self._rows, self._penalties = C, lines_of(C), penalties
-        self.product_cost: float = H.product_cost + costs.product(sum(C.shape), 1.5 * C.nnz)
+        self._C, self._penalties = C, penalties
+        self._diagonal = diagonal
+        self.product_cost: float = H.product_cost + C.product_cost
 
     def __matmul__(self, vector: Vector) -> Vector:
-        image = self._rows.weighted_square(self._penalties, vector)
+        image = self._C.weighted_square(self._penalties, vector)
         image[: self._size] += self._H @ vector[: self._size]
         return image
 
     def diagonal(self) -> Vector:
-        diagonal = np.asarray(with_values(self._C, self._C.data**2).T @ self._penalties)
-        diagonal[: self._size] += self._H.diagonal()
-        return diagonal
+        """With a stand-in where it is zero."""
+        return self._diagonal
 
     def principal(self, keep: Indices) -> Penalised:
         size = int(np.searchsorted(keep, self._size))
         H = self._H if size == self._size else self._H.principal(keep[:size])
-        C = submatrix(self._C, np.arange(self._C.shape[0]), keep)
-        return Penalised(H, size, C, self._penalties)
+        return Penalised(H, size, self._C.columns(keep), self._penalties, self._diagonal[keep])

@@ -17,10 +17,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparseqp.arrays import Vector, largest, norm
+from sparseqp.arrays import Mask, Vector, largest, norm
 from sparseqp.certify import usable
-from sparseqp.linalg.operators.matrices import with_values
-from sparseqp.linalg.operators.penalised import Penalised
+from sparseqp.linalg.operators.matrices import scaled, with_values
+from sparseqp.linalg.operators.penalised import Penalised, rows_of
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.parts.groups import Groups
 from sparseqp.methods.projection.loop import MARGIN, Iterate, Projection, metric_of
@@ -29,10 +29,11 @@ from sparseqp.presolve.coupling import Relaxation
 from sparseqp.runtime.run import Run
 
 # A row's stiffness is its penalty over the curvature that the objective has along it.
-FIRST_STIFFNESS, MOST_STIFFNESS, GROWTH = 5.0, 1e8, 3.0
+FIRST_STIFFNESS, MOST_STIFFNESS, GROWTH = 2.0, 1e8, 4.0
+LEAST_ON_FACE = 3e-3  # of a row's compliance: the first face is only a rough guess
 GOOD_RATE = 0.25  # no penalty grows while each round leaves at most this share of the violation
 AMONG_THE_WORST = 0.1  # of the largest violation
-FORCING = 0.1  # a subproblem is solved to this share of the change that the last multipliers made to it
+FORCING = 0.07  # a subproblem is solved to this share of the change that the last multipliers made to it
 LIGHT_SLACK = 0.1  # a group's slack has no curvature, so its metric is kept below that of its row
 MAX_ROUNDS, PATIENCE = 500, 25  # in all, and without halving the error
 
@@ -44,6 +45,7 @@ class Lagrangian:
         outer, split = relaxation.outer, relaxation.split
         self._relaxation = relaxation
         self._C = split.coupling
+        self._rows = split.matrices.keep("coupling rows", lambda: rows_of(split.coupling))
         self._squares = with_values(split.coupling, split.coupling.data**2)
         self.y = y
         self.stiffness = stiffness
@@ -53,15 +55,29 @@ class Lagrangian:
         in_a_group = np.isin(split.slacked, split.groups)
         self._metric = np.append(metric, in_a_group * LIGHT_SLACK * split.norms**2 / compliance[split.slacked])
         self._compliance = compliance[split.coupled]
+        self._groups = Groups.of(relaxation.model, self._metric)
         self._violation = math.inf
 
     def subproblem(self) -> tuple[Model, Groups]:
         relaxed, outer = self._relaxation.model, self._relaxation.outer
         penalties = self.stiffness / self._compliance
         matrices = relaxed.matrices.like(relaxed.P, relaxed.A)
-        matrices.hessian = Penalised(outer.matrices.hessian, outer.n, self._C, penalties)
+        metric = self._metric + self._squares.T @ penalties
+        matrices.hessian = Penalised(outer.matrices.hessian, outer.n, self._rows, penalties, metric)
         model = replace(relaxed, matrices=matrices, q=relaxed.q + self._C.T @ self.y)
-        return model, Groups.of(model, self._metric + self._squares.T @ penalties)
+        return model, replace(self._groups, metric=metric)
+
+    def fit_to_face(self, free: Mask) -> None:
+        """Only the free variables can move a row, and only in ways that keep the groups' sums. So on the face a row
+        is stiffer than it seemed, and its penalty is raised to match."""
+        A = self._relaxation.model.A
+        compliance = np.divide(free, self._metric, out=np.zeros(free.size), where=self._metric > 0)
+        on_face = self._squares @ compliance
+        if A.nnz:
+            overlaps = scaled(self._C, compliance, np.ones(self.y.size)) @ A.T
+            of_groups = with_values(A, A.data**2) @ compliance
+            on_face -= with_values(overlaps, overlaps.data**2) @ (1 / np.where(of_groups > 0, of_groups, np.inf))
+        self.stiffness = self.stiffness / np.clip(on_face / self._compliance, LEAST_ON_FACE, 1.0)
 
     def update(self, v: Vector) -> Vector:
         """Take in the subproblem's solution. Returns the change of the multipliers."""
@@ -100,6 +116,8 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         if run.goal.certificate is not None:
             return
         change = lagrangian.update(now.x)
+        if start is None and before is None:
+            lagrangian.fit_to_face(now.sides[: subproblem.n] == 0)
         stiffness[split.coupled] = lagrangian.stiffness
         move = largest(split.coupling.T @ change) / (largest(now.reduced, subproblem.q) or 1.0)
         violation = largest(split.coupling @ now.x) / (largest(now.x) or 1.0)
