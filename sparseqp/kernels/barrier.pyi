@@ -17,9 +17,11 @@ class Limits:
         on_inequalities: float,
         removed: float,
     ) -> tuple[Vector, Vector]: ...
-    def right_hand_side(self, residuals: Any, fall: Vector, weights: Any) -> Vector: ...
+    def right_hand_side(
+        self, residuals: Any, primal_share: float, dual_share: float, fall: Vector, weights: Any
+    ) -> Vector: ...
     def rates(
-        self, solution: Vector, rhs: Vector, inequalities: Vector, fall: Vector, weights: Any
+        self, solution: Vector, rhs: Vector, inequalities: Vector, primal_share: float, fall: Vector, weights: Any
     ) -> tuple[Vector, Vector, float, float, float, float, float]: ...
 
 def dual_residual(

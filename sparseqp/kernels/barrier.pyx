@@ -89,8 +89,8 @@ cdef class Limits:
                 diagonal[k] = -smaller(1 / diagonal[k], removed)
         return result
 
-    def right_hand_side(self, residuals, const double[::1] fall, weights):
-        """For the step that removes the residuals, and lowers each product by its share `fall`."""
+    def right_hand_side(self, residuals, double primal_share, double dual_share, const double[::1] fall, weights):
+        """For the step that removes these shares of the residuals, and lowers each product by its share `fall`."""
         cdef const double[::1] dual = residuals.dual, equalities = residuals.equalities
         cdef const double[::1] inequalities = residuals.inequalities
         cdef const double[::1] slack = weights.slack, force = weights.force
@@ -100,22 +100,22 @@ cdef class Limits:
         cdef double[::1] rhs = result
         with nogil:
             for k in range(self.n):
-                rhs[k] = -dual[k]
+                rhs[k] = -dual_share * dual[k]
             for k in range(self.n, self.n + self.m):
                 rhs[k] = 0
             for k in range(self.split):
-                rhs[self.at[k]] -= force[k] * reciprocals[k] * (fall[k] * slack[k] - inequalities[k])
+                rhs[self.at[k]] -= force[k] * reciprocals[k] * (fall[k] * slack[k] - primal_share * inequalities[k])
             for k in range(self.split, self.count):
-                rhs[self.at[k]] += force[k] * reciprocals[k] * (fall[k] * slack[k] - inequalities[k])
+                rhs[self.at[k]] += force[k] * reciprocals[k] * (fall[k] * slack[k] - primal_share * inequalities[k])
             for k in range(self.n, self.n + self.m):
                 rhs[k] *= -diagonal[k]
             for k in range(self.equal.shape[0]):
-                rhs[self.n + self.equal[k]] = -equalities[k]
+                rhs[self.n + self.equal[k]] = -primal_share * equalities[k]
         return result
 
     def rates(
         self, const double[::1] solution, const double[::1] rhs, const double[::1] inequalities,
-        const double[::1] fall, weights,
+        double primal_share, const double[::1] fall, weights,
     ):
         """The fields of `interior.system.Rates`, from the KKT system's solution.
 
@@ -133,7 +133,8 @@ cdef class Limits:
                 i = self.at[k]
                 change = solution[i] if i < self.n else rhs[i] - diagonal[i] * solution[i]
                 change = -change if k < self.split else change
-                of_force = force_rates[k] = reciprocals[k] * (change - fall[k] * slack[k] + inequalities[k])
+                change += primal_share * inequalities[k]
+                of_force = force_rates[k] = reciprocals[k] * (change - fall[k] * slack[k])
                 of_slack = slack_rates[k] = -(fall[k] + of_force)
                 least_of_slack = smaller(least_of_slack, of_slack)
                 least_of_force = smaller(least_of_force, of_force)

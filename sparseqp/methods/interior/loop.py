@@ -29,7 +29,8 @@ from sparseqp.runtime.run import Run
 
 MARGIN, LEAST_MARGIN = 5e-3, 1e-6  # the share of the way to the boundary that a step leaves falls with the error
 LARGEST_UNIT = 1e8  # a gap is small beside the objective, or beside one in the caller's units, down to this
-PATIENCE = 15  # iterations in which no error falls by a fifth, before the method gives up
+PATIENCE, FALL = 15, 0.8  # the method gives up after so many iterations in which no error falls to this share
+CLEARLY_INFEASIBLE = 1e-6  # a relative primal residual that the regularisation cannot explain
 MAX_ITERATIONS = 400
 AT_ROUNDING = 1e-13  # a relative residual whose further fall is no progress
 DECIDED = 1e3  # a slack and a multiplier this far apart need no other evidence
@@ -58,20 +59,23 @@ class Record:
 
     def restart(self) -> None:
         self._least = [math.inf] * len(Errors._fields)
-        self._idle = 0
+        self._idle = self._primal_idle = 0
 
     def note(self, now: Measured) -> None:
         self._idle += 1
+        is_stuck = now.errors.primal >= FALL * Errors(*self._least).primal and now.relative.primal > CLEARLY_INFEASIBLE
+        self._primal_idle = self._primal_idle + 1 if is_stuck else 0
         self.error = min(self.error, max(now.relative))
         floors = Errors(primal=AT_ROUNDING, dual=AT_ROUNDING, gap=AT_ROUNDING**2)
         for kind, floor in enumerate(floors):
-            if now.errors[kind] < 0.8 * self._least[kind] and now.relative[kind] > floor:
+            if now.errors[kind] < FALL * self._least[kind] and now.relative[kind] > floor:
                 self._least[kind] = now.errors[kind]
                 self._idle = 0
 
     @property
     def has_stalled(self) -> bool:
-        return self._idle > (PATIENCE if self.error > 10 * AT_ROUNDING else 2)
+        """Without a feasible point the other errors can fall for long, so the primal residual is watched by itself."""
+        return self._idle > (PATIENCE if self.error > 10 * AT_ROUNDING else 2) or self._primal_idle > 2 * PATIENCE
 
 
 class InteriorPoint:
@@ -109,7 +113,7 @@ class InteriorPoint:
             previous = now.point
             record.note(now)
             may_raise = len(raised_at) <= MAX_RAISES and iteration >= raised_at[-1] + SETTLING
-            if length < SHORT and may_raise and (higher := start.raised(self._now, self._relaxation)) is not None:
+            if length < SHORT and may_raise and (higher := self._raised(now)) is not None:
                 self._now, self._relaxation = higher
                 raised_at.append(iteration)
                 record.restart()
@@ -130,6 +134,9 @@ class InteriorPoint:
         self._system.adapt(now)
         return now
 
+    def _raised(self, now: Measured) -> start.Start | None:
+        return start.raised(self._now, self._relaxation, now.scales.gap)
+
     def _report(self, now: Measured, length: float, is_best: bool) -> None:
         slack, force = self._now.slack, self._now.force
         sides = self._limits.sides(slack < force, force) if self.run.is_watched else None
@@ -146,10 +153,11 @@ class InteriorPoint:
             lengths = predictor.lengths()
             # The more of slack'force the predictor would leave, the nearer the step keeps to the present products.
             left = 1 + predictor.change_of_products(lengths) / (now.products or 1.0)
-            target = min(max(left, 0.0), 1.0) ** 4 * now.products / max(slack.size, 1)
+            mean = now.products / max(slack.size, 1)
+            target = min(max(left, 0.0), 1.0) ** 4 * mean
             trust = min(min(lengths) / SHORT, 1.0)
             fall = barrier.corrected_fall(slack, force, predictor.slack, predictor.force, trust, target)
-            step = self._system.step(now.residuals, fall)
+            step = self._system.step(now.residuals, fall, self._relaxation.shares(mean, target))
             if step.is_sound:
                 return self._recentred(step, now, target)
             if not self._system.stiffen():
@@ -168,7 +176,7 @@ class InteriorPoint:
             centre = max(target, AMBITION * mean)
             low, high = centre / SPREAD, centre * SPREAD
             fall = barrier.recentred_fall(slack, force, rates.slack, rates.force, *aims, low, high)
-            other = self._system.step(now.residuals, fall, refine=self._system.is_strained)
+            other = self._system.step(now.residuals, fall, step.shares, refine=self._system.is_strained)
             if not (other.is_sound and sum(other.rates.lengths()) > 1.01 * sum(lengths)):
                 break
             step = other
@@ -195,7 +203,7 @@ class InteriorPoint:
         barrier.advance(old.force, lengths.dual, force)
         dy = step.rows[self._limits.equal_rows]
         self._now = Variables(old.x + lengths.primal * step.x, old.y + lengths.dual * dy, slack, force)
-        self._relaxation = self._relaxation.after(lengths)
+        self._relaxation = self._relaxation.after(lengths.primal * step.shares.primal, lengths.dual * step.shares.dual)
         self._system.relax(largest(step.x), largest(dy))
         return min(lengths)
 

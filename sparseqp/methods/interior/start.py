@@ -13,17 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseqp.arrays import Vector, largest, norm
+from sparseqp.arrays import Vector, dot, largest, norm
 from sparseqp.methods.interior.inequalities import Inequalities
 from sparseqp.methods.interior.measures import Residuals, Variables
-from sparseqp.methods.interior.system import BarrierSystem, Lengths
+from sparseqp.methods.interior.system import BarrierSystem, Shares
 from sparseqp.model import Model, Point
 
 FAR = 1e3  # a limit beyond this, on an equilibrated model, is unlikely to matter and must not dominate the start
 LEAST_SHIFT = 1e-4  # for estimates that are all zero
 WARM_CAUTION, LEAST_WARM_TARGET = 3.0, 1e-8  # a warm start too near the boundary takes only tiny steps
 OUTGROWN = 2.0  # relaxation times iterate, over the mean product: it is about one while the start's scale is right
-HEADROOM = 10.0  # times the iterate's size, which a raised start adds
+HEADROOM = 30.0  # times the iterate's size, which a raised start adds
+WEIGHTLESS = 1e-2  # of slack'force: with smaller costs than that, the path looks the same on every scale
+LEAD = 100.0  # how much further than the products a residual may fall
 
 
 class Relaxation(NamedTuple):
@@ -31,12 +33,25 @@ class Relaxation(NamedTuple):
 
     slack: Vector
     force: Vector
+    product: float  # the mean of slack * force at the start
     primal_left: float = 1.0
     dual_left: float = 1.0
 
-    def after(self, lengths: Lengths) -> Relaxation:
-        primal_left = self.primal_left * (1 - lengths.primal)
-        return Relaxation(self.slack, self.force, primal_left, self.dual_left * (1 - lengths.dual))
+    def after(self, primal_share: float, dual_share: float) -> Relaxation:
+        """After a step that removes these shares of the residuals."""
+        primal_left = self.primal_left * (1 - primal_share)
+        dual_left = self.dual_left * (1 - dual_share)
+        return Relaxation(self.slack, self.force, self.product, primal_left, dual_left)
+
+    def shares(self, product: float, target: float) -> Shares:
+        """The shares of the residuals that a step from this mean product to the target should remove.
+
+        Where the solutions are unbounded, the iterates are about as large as the products over the relaxation. So a
+        residual that is far ahead falls no faster than the products.
+        """
+        ahead = product / (LEAD * self.product)
+        in_step = 1 - target / product if product else 1.0
+        return Shares(in_step if self.primal_left < ahead else 1.0, in_step if self.dual_left < ahead else 1.0)
 
 
 class Start(NamedTuple):
@@ -72,12 +87,17 @@ def warm(model: Model, limits: Inequalities, point: Point) -> Start:
     return _start(estimate, slack, target / slack)
 
 
-def raised(now: Variables, relaxation: Relaxation) -> Start | None:
-    """A new start from this iterate, on its own scale. None if it has not outgrown the last start."""
+def raised(now: Variables, relaxation: Relaxation, objective: float) -> Start | None:
+    """A new start from this iterate, on its own scale. `objective` is the size of that function's terms.
+
+    None if the iterate has not outgrown the last start, or if another scale would change nothing.
+    """
     forces = _mean_size(now.force * relaxation.slack)
     slacks = _mean_size(now.slack * relaxation.force)
-    growth = max(relaxation.primal_left * forces, relaxation.dual_left * slacks) / np.mean(now.slack * now.force)
-    if not growth > OUTGROWN:
+    products = dot(now.slack, now.force)
+    growth = max(relaxation.primal_left * forces, relaxation.dual_left * slacks) * now.slack.size / products
+    costs = objective + relaxation.dual_left * dot(relaxation.force, now.slack)
+    if not (growth > OUTGROWN and costs > WEIGHTLESS * products):
         return None
     estimate = now._replace(
         slack=now.slack - relaxation.primal_left * relaxation.slack,
@@ -90,7 +110,8 @@ def raised(now: Variables, relaxation: Relaxation) -> Start | None:
 
 
 def _start(estimate: Variables, slack: Vector, force: Vector) -> Start:
-    relaxation = Relaxation(np.abs(slack - estimate.slack), np.abs(force - estimate.force))
+    product = dot(slack, force) / slack.size if slack.size else 1.0
+    relaxation = Relaxation(np.abs(slack - estimate.slack), np.abs(force - estimate.force), product)
     return Start(Variables(estimate.x, estimate.y, slack, force), relaxation)
 
 

@@ -22,6 +22,7 @@ HARMLESS, FASTEST_FALL = 1e-2, 30.0  # the hindrance that it aims for, and its l
 # The range of the ratio of multipliers to x. A lesser one is likely that of an x drifting along a flat ray.
 LEAST_BALANCE, MOST_BALANCE = 1e-3, 1e6
 INEXACT = 1e-2  # a step may leave this share of the residual that it is to remove
+NEGLIGIBLE = 0.1  # of the worst error: a smaller residual need not be removed that well
 UNSOUND = 10.0  # one that leaves this many times more is refused
 
 
@@ -37,6 +38,16 @@ class Weights(NamedTuple):
 class Lengths(NamedTuple):
     primal: float
     dual: float
+
+
+class Shares(NamedTuple):
+    """Of the primal and the dual residuals, that a full step removes."""
+
+    primal: float = 1.0
+    dual: float = 1.0
+
+
+ALL = Shares()
 
 
 class Rates(NamedTuple):
@@ -63,6 +74,7 @@ class Step(NamedTuple):
     x: Vector
     rows: Vector  # the change of every row's multiplier
     rates: Rates
+    shares: Shares
     is_sound: bool  # whether its linear system was solved well enough
 
 
@@ -84,7 +96,7 @@ class BarrierSystem:
 
         def allowed(error: float, scale: float, partner: float) -> float:
             """A residual is negligible beside the worst error, if its product with `partner` is so beside the gap."""
-            negligible = INEXACT * min(worst * scale, now.errors.gap / partner)
+            negligible = NEGLIGIBLE * min(worst * scale, now.errors.gap / partner)
             return INEXACT * max(error, negligible, 1e-13 * scale)
 
         self._wanted = Wanted(
@@ -123,14 +135,14 @@ class BarrierSystem:
         self._newton = None  # frees the old factor before the new one is made
         self._newton = Newton(self._model, diagonal)
 
-    def step(self, residuals: Residuals, fall: Vector, refine: bool = True) -> Step:
-        """The Newton step that removes the residuals, and lowers each slack * force by its share `fall`."""
+    def step(self, residuals: Residuals, fall: Vector, shares: Shares = ALL, refine: bool = True) -> Step:
+        """The Newton step that removes shares of the residuals, and lowers each slack * force by its share `fall`."""
         assert self._newton is not None
-        rhs = self._passes.right_hand_side(residuals, fall, self._weights)
+        rhs = self._passes.right_hand_side(residuals, *shares, fall, self._weights)
         if refine:
             solution, error = self._newton.solve(rhs, self._wanted or share_of(rhs, 1e-7))
         else:
             solution, error = self._newton.rough(rhs), 0.0
-        rates = Rates(*self._passes.rates(solution, rhs, residuals.inequalities, fall, self._weights))
+        rates = Rates(*self._passes.rates(solution, rhs, residuals.inequalities, shares.primal, fall, self._weights))
         n = self._model.n
-        return Step(solution[:n], solution[n:], rates, is_sound=error <= UNSOUND)
+        return Step(solution[:n], solution[n:], rates, shares, is_sound=error <= UNSOUND)
