@@ -108,7 +108,7 @@ def _bets_on_inequalities(model: Model, start: Guess | None, sure: SureCost, who
         name, reason = "the augmented Lagrangian method", "it needs no factor, and one would be expensive"
         yield Route(name, "augmented_lagrangian", reason, FOR_PRODUCTS, lagrangian.solve, rival, cost)
     solve_part = partial(solve, whole=False)
-    if whole and (cost := sifting.cost(model)) < math.inf and cost < sure.guess:
+    if whole and (cost := sifting.cost(model)) < math.inf and sure.exceeds(2 * cost):
         sift = partial(sifting.solve, on(BEST_SQUARES, solve_part))
         yield Route("sifting", "block", "few of very many limits should matter", (), sift, sure, cost)
     elif whole and start is not None and screening.suits(model, start):
