@@ -5,7 +5,14 @@ from sparseqp.linalg.sparse.schedule import FactorSchedule
 
 class Factor(Job):
     def __init__(
-        self, layout: Layout, entries: Vector, signs: Sides, noise: float, lift: float, removed: float
+        self,
+        layout: Layout,
+        entries: Vector,
+        signs: Sides,
+        noise: float,
+        lift: float,
+        removed: float,
+        may_be_wide: bool = True,
     ) -> None: ...
     def share(self, schedule: FactorSchedule) -> None: ...
     def prepare(self, diagonal: Vector) -> None: ...

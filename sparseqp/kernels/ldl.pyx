@@ -8,14 +8,38 @@ columns that they come from. So any thread may take any task, and the result is 
 import numpy as np
 
 from libc.math cimport fabs
-from libc.string cimport memset
+from libc.string cimport memcmp, memset
 from scipy.linalg.cython_blas cimport dgemm
 
 from sparseqp.kernels.common cimport index_t, position_t
 from sparseqp.kernels.crew cimport TASK_DONE, Job, first_unfinished
 from sparseqp.kernels.tasks cimport Task
 
+
+cdef extern from "update.h" nogil:
+    ctypedef struct Update:
+        const double *source
+        Py_ssize_t source_stride
+        const double *scaled
+        int depth, count, begin, end, lower
+        double *target
+        Py_ssize_t target_stride
+        const index_t *places
+        const index_t *columns
+        int first_column
+        double *strip
+    bint has_wide_registers()
+    void pack_scaled(
+        const double *source, Py_ssize_t stride, const double *pivots, Py_ssize_t pivot_stride, int depth, int count,
+        double *scaled, double *mass,
+    )
+    void subtract_update(const Update *update)
+    void eliminate_strip(
+        double *rows, Py_ssize_t stride, int count, int width, const double *factors, const double *reciprocals
+    )
+
 cdef enum:
+    MOST_ALIKE = 64  # one-column panels whose updates are applied as one
     PLAIN_PRODUCTS = 160  # multiplications up to which a loop beats a call to BLAS
     THIN_HEIGHT = 255  # more rows than a thin column has
     STRIP = 4  # columns that are eliminated without BLAS
@@ -58,6 +82,12 @@ cdef inline void multiply(
     dgemm(b"N", b"T", &m, &n, &k, &alpha, a, &lda, b, &ldb, &beta, c, &ldc)
 
 
+cdef inline index_t first_half(index_t width) noexcept nogil:
+    """About half of a block's columns, in whole strips, and in whole registers if there are enough."""
+    cdef index_t unit = STRIP if width <= 2 * STRIP else 2 * STRIP
+    return unit * ((width + 2 * unit - 1) // (2 * unit))
+
+
 cdef inline index_t first_from(const index_t *rows, index_t count, index_t row) noexcept nogil:
     """The place of the first of some ascending rows that is not before `row`."""
     cdef index_t low = 0, middle
@@ -85,6 +115,7 @@ cdef class Factor(Job):
     cdef Pivot *pivots
     cdef index_t n, thin, count, tallest, widest
     cdef double noise, lift, removed
+    cdef bint wide
 
     # The schedule, and what depends on it.
     cdef const index_t[::1] sequence, first_tasks, owners, owned
@@ -96,12 +127,14 @@ cdef class Factor(Job):
     cdef index_t[:, ::1] integers
     cdef double[:, ::1] numbers
 
-    def __init__(self, layout, entries, signs, double noise, double lift, double removed):
+    def __init__(self, layout, entries, signs, double noise, double lift, double removed, bint may_be_wide=True):
         """`entries` are the graph's values, and `signs` those that the pivots should have, or zero if unknown.
 
         A pivot within `noise` of its terms, or of the wrong sign, is doubtful; if it is below the share `lift` of
         them, it is lifted to that. A diagonal entry of `removed` or more takes its row and column out of the matrix.
+        If it `may_be_wide`, the panels are updated in AVX-512 registers where there are any, and else by BLAS.
         """
+        self.wide = may_be_wide and has_wide_registers()
         self.order, self.firsts, self.heights, self.rows = layout.order, layout.firsts, layout.heights, layout.rows
         self.starts, self.offsets, self.places = layout.starts, layout.offsets, layout.places
         self.update_starts, self.updates = layout.update_starts, layout.updates
@@ -124,7 +157,7 @@ cdef class Factor(Job):
             self.parts, stripes, self.owners, self.owned_starts, self.owned, self.spans = schedule.thin
         self.progress = np.empty((self.tasks.shape[0] + 1, 2), np.int64)
         self.integers = np.empty((lanes, self.n + self.tallest + 1), np.int32)
-        self.numbers = np.empty((lanes, self.widest * (self.widest + 1) + BLOCK))
+        self.numbers = np.empty((lanes, (max(self.widest, MOST_ALIKE) + 8) ** 2 + BLOCK + 8))
         scalings = schedule.pieces if stripes else 0
         self.plan([schedule.pieces, self.parts, self.thin > 0, stripes, scalings, self.tasks.shape[0]], lanes)
 
@@ -240,7 +273,9 @@ cdef class Factor(Job):
         cdef index_t awaited
         cdef Work work
         work.local, work.relative = &self.integers[lane, 0], &self.integers[lane, self.n]
-        work.product, work.scaled = &self.numbers[lane, 0], &self.numbers[lane, BLOCK]
+        work.product = &self.numbers[lane, 0]
+        work.product += -(<size_t>work.product // sizeof(double)) % 8  # to the next cache line
+        work.scaled = work.product + BLOCK
         while task.begin + progress[0] < task.end:
             awaited = self.tile(self.sequence[task.begin + progress[0]], number, &progress[1], &work)
             if awaited != TASK_DONE:
@@ -259,7 +294,7 @@ cdef class Factor(Job):
     cdef index_t tile(self, index_t s, index_t number, position_t *applied, Work *work) noexcept nogil:
         """Eliminate a task's rows of panel s, of whose updates so many are applied already."""
         cdef const Task *task = <const Task *>&self.tasks[number, 0]
-        cdef index_t width = self.firsts[s + 1] - self.firsts[s], k, awaited
+        cdef index_t width = self.firsts[s + 1] - self.firsts[s], k, awaited, alike
         cdef position_t u, updates = self.update_starts[s - self.thin]
         cdef Tile tile
         tile.block = &self.values[self.offsets[s]]
@@ -273,28 +308,48 @@ cdef class Factor(Job):
         if not task.piece and not applied[0]:
             for k in range(width):
                 tile.block[<position_t>k * tile.height + k] = self.pivots[tile.first + k].value
-        for u in range(updates + applied[0], self.update_starts[s - self.thin + 1]):
-            awaited = self.unfinished_tile(self.updates[u, 0], number)
-            if awaited != TASK_DONE:
-                return awaited
-            self.update(self.updates[u, 0], self.updates[u, 1], self.updates[u, 2], &tile, work)
-            applied[0] += 1
+        while updates + applied[0] < self.update_starts[s - self.thin + 1]:
+            u = updates + applied[0]
+            alike = self.alike(u, self.update_starts[s - self.thin + 1])
+            for k in range(alike):
+                awaited = self.unfinished_tile(self.updates[u + k, 0], number)
+                if awaited != TASK_DONE:
+                    return awaited
+            self.update(self.updates[u, 0], alike, self.updates[u, 1], self.updates[u, 2], &tile, work)
+            applied[0] += alike
         if not task.piece:  # the first tile has the diagonal block
-            self.dense(tile.first, width, tile.high, tile.block, tile.height, work.scaled)
+            self.dense(tile.first, width, tile.high, tile.block, tile.height, work)
             return TASK_DONE
         awaited = first_unfinished(self.finished, number - task.piece, number - task.piece + 1)
         if awaited == TASK_DONE:
-            self.dense_below(&tile, 0, width, work.scaled)
+            self.dense_below(&tile, 0, width, work)
         return awaited
 
-    cdef inline void scale(
-        self, const double *source, position_t stride, index_t first, index_t width, index_t count,
-        const index_t *rows, index_t first_row, double *scaled,
+    cdef inline index_t alike(self, position_t u, position_t end) noexcept nogil:
+        """How many updates from u on come from successive one-column panels with the same remaining rows.
+
+        Such siblings lie in memory as one panel would, and so can be applied as one.
+        """
+        cdef index_t source = self.updates[u, 0], at = self.updates[u, 1], height = self.heights[source], k = 1
+        cdef const index_t *rows = &self.rows[self.starts[source] + at]
+        while (
+            k < MOST_ALIKE and u + k < end and self.updates[u + k, 0] == source + k and self.updates[u + k, 1] == at
+            and self.firsts[source + k + 1] == self.firsts[source] + k + 1 and self.heights[source + k] == height
+            and not memcmp(rows, &self.rows[self.starts[source + k] + at], (height - at) * sizeof(index_t))
+        ):
+            k += 1
+        return k
+
+    cdef inline double *scale(
+        self, const double *source, position_t stride, index_t first, index_t width, index_t count, double *scaled
     ) noexcept nogil:
-        """Copy `count` rows of L times D, and note their terms in the masses of those rows' pivots."""
+        """Copy `count` rows of L times D. Returns the magnitudes of their terms in those rows' pivots."""
         cdef index_t c, i
         cdef double pivot
-        cdef double *mass = scaled + width * count
+        cdef double *mass = scaled + width * (count + 7)
+        if self.wide:
+            pack_scaled(source, stride, &self.pivots[first].value, 2, width, count, scaled, mass)
+            return mass
         memset(mass, 0, count * sizeof(double))
         for c in range(width):
             pivot = self.pivots[first + c].value
@@ -302,24 +357,27 @@ cdef class Factor(Job):
                 scaled[i] = source[i] * pivot
                 mass[i] += fabs(scaled[i] * source[i])
             source, scaled = source + stride, scaled + count
-        for i in range(count):
-            self.pivots[first_row + i if rows == NULL else rows[i]].mass += mass[i]
+        return mass
 
-    cdef inline void scale_only(
-        self, const double *source, position_t stride, index_t first, index_t width, index_t count, double *scaled
+    cdef inline void subtract_block(
+        self, index_t height, index_t count, index_t depth, double *source, double *target, position_t stride,
+        bint lower, Work *work,
     ) noexcept nogil:
-        """The same copy for a later tile, which leaves the masses to the first."""
-        cdef index_t c, i
-        cdef double pivot
-        for c in range(width):
-            pivot = self.pivots[first + c].value
-            for i in range(count):
-                scaled[i] = source[i] * pivot
-            source, scaled = source + stride, scaled + count
+        """Within a panel: subtract from a block the product of some rows of L and what `scale` has copied."""
+        cdef Update update
+        if self.wide:
+            update = Update(
+                source, stride, work.scaled, depth, count, 0, height, lower, target, stride, NULL, NULL, 0, work.product
+            )
+            subtract_update(&update)
+        else:
+            multiply(height, count, depth, -1, source, stride, work.scaled, count, 1, target, stride)
 
-    cdef void update(self, index_t source, index_t at, index_t count, const Tile *tile, Work *work) noexcept nogil:
-        """Subtract from a tile what an earlier panel, whose rows `at` to `at + count` are its columns, owes it."""
-        cdef index_t first = self.firsts[source], width = self.firsts[source + 1] - first
+    cdef void update(
+        self, index_t source, index_t panels, index_t at, index_t count, const Tile *tile, Work *work
+    ) noexcept nogil:
+        """Subtract from a tile what some earlier panels, whose rows `at` to `at + count` are its columns, owe it."""
+        cdef index_t first = self.firsts[source], width = self.firsts[source + panels] - first
         cdef index_t height = self.heights[source], i, j, c, low, size
         cdef const index_t *rows = &self.rows[self.starts[source] + at]
         cdef double *left = &self.values[self.offsets[source] + at]
@@ -328,23 +386,32 @@ cdef class Factor(Job):
         cdef position_t stride = tile.height
         cdef double *column
         cdef double *part
+        cdef double *mass
         cdef double total
+        cdef Update update
         if tile.high < tile.height:
             end = first_from(rows, end, tile.rows[tile.high])
-        if not tile.low:
-            self.scale(left, height, first, width, count, rows, 0, work.scaled)
-        else:
+        if tile.low:
             begin = first_from(rows, end, tile.rows[tile.low])
             if begin == end:
                 return
-            self.scale_only(left, height, first, width, count, work.scaled)
+        mass = self.scale(left, height, first, width, count, work.scaled)
+        if not tile.low:  # the masses are the first tile's
+            for i in range(count):
+                self.pivots[rows[i]].mass += mass[i]
         for i in range(begin, end):
             relative[i] = work.local[rows[i]]
-        if width == 1:
+        if width == 1:  # a single column is laid out alike in both ways of scaling
             for j in range(count):
                 column, total = tile.block + (rows[j] - tile.first) * stride, work.scaled[j]
                 for i in range(max(begin, j), end):
                     column[relative[i]] -= total * left[i]
+        elif self.wide:
+            update = Update(
+                left, height, work.scaled, width, count, begin, end, True, tile.block, stride, relative, rows,
+                tile.first, work.product,
+            )
+            subtract_update(&update)
         elif <double>(end - begin) * count * width <= PLAIN_PRODUCTS:
             for j in range(count):
                 column = tile.block + (rows[j] - tile.first) * stride
@@ -368,20 +435,22 @@ cdef class Factor(Job):
                 low += size
 
     cdef void dense(
-        self, index_t first, index_t width, index_t height, double *block, position_t stride, double *scaled
+        self, index_t first, index_t width, index_t height, double *block, position_t stride, Work *work
     ) noexcept nogil:
         """Eliminate the columns of a block, by halves."""
-        cdef index_t half = STRIP * ((width + 2 * STRIP - 1) // (2 * STRIP)), j, c, i
+        cdef index_t half = first_half(width), j, c, i
         cdef double *column
         cdef double *later
+        cdef double *mass
         cdef double reciprocal, entry
         if width > STRIP:
             later = block + half * (stride + 1)
-            self.dense(first, half, height, block, stride, scaled)
-            self.scale(block + half, stride, first, half, width - half, NULL, first + half, scaled)
-            multiply(height - half, width - half, half, -1, block + half, stride, scaled, width - half, 1,
-                     later, stride)
-            self.dense(first + half, width - half, height - half, later, stride, scaled)
+            self.dense(first, half, height, block, stride, work)
+            mass = self.scale(block + half, stride, first, half, width - half, work.scaled)
+            for i in range(width - half):
+                self.pivots[first + half + i].mass += mass[i]
+            self.subtract_block(height - half, width - half, half, block + half, later, stride, True, work)
+            self.dense(first + half, width - half, height - half, later, stride, work)
             return
         for j in range(width):
             column = block + j * stride
@@ -389,25 +458,40 @@ cdef class Factor(Job):
             for c in range(j + 1, width):
                 later, entry = block + c * stride, column[c] * reciprocal
                 self.pivots[first + c].mass += fabs(entry * column[c])
-                for i in range(c, height):
+                for i in range(c, width):
                     later[i] -= entry * column[i]
-            for i in range(j + 1, height):
+            for i in range(j + 1, width):
                 column[i] *= reciprocal
+        self.strip(first, width, block, block + width, height - width, stride)
 
-    cdef void dense_below(self, const Tile *tile, index_t start, index_t width, double *scaled) noexcept nogil:
+    cdef void dense_below(self, const Tile *tile, index_t start, index_t width, Work *work) noexcept nogil:
         """Do to some columns of a later tile what `dense` has done to the first."""
-        cdef index_t half = STRIP * ((width + 2 * STRIP - 1) // (2 * STRIP)), size = tile.high - tile.low, j, c, i
+        cdef index_t half = first_half(width), size = tile.high - tile.low
         cdef position_t stride = tile.height
         cdef double *corner = tile.block + start * (stride + 1)
         cdef double *own = tile.block + start * stride + tile.low
+        if width <= STRIP:
+            self.strip(tile.first + start, width, corner, own, size, stride)
+            return
+        self.dense_below(tile, start, half, work)
+        self.scale(corner + half, stride, tile.first + start, half, width - half, work.scaled)
+        self.subtract_block(size, width - half, half, own, own + half * stride, stride, False, work)
+        self.dense_below(tile, start + half, width - half, work)
+
+    cdef inline void strip(
+        self, index_t first, index_t width, const double *corner, double *own, index_t size, position_t stride
+    ) noexcept nogil:
+        """Eliminate a few columns in some rows below their triangle, which is done and lies at `corner`."""
+        cdef double factors[STRIP * STRIP]
         cdef double *column
         cdef double *later
         cdef double entry
-        if width > STRIP:
-            self.dense_below(tile, start, half, scaled)
-            self.scale_only(corner + half, stride, tile.first + start, half, width - half, scaled)
-            multiply(size, width - half, half, -1, own, stride, scaled, width - half, 1, own + half * stride, stride)
-            self.dense_below(tile, start + half, width - half, scaled)
+        cdef index_t j, c, i
+        if self.wide:
+            for j in range(width):
+                for c in range(j + 1, width):
+                    factors[STRIP * j + c] = corner[j * stride + c]
+            eliminate_strip(own, stride, size, width, factors, &self.inverse[first])
             return
         for j in range(width):
             column = own + j * stride
@@ -415,6 +499,6 @@ cdef class Factor(Job):
                 later, entry = own + c * stride, corner[j * stride + c]
                 for i in range(size):
                     later[i] -= entry * column[i]
-            entry = self.inverse[tile.first + start + j]
+            entry = self.inverse[first + j]
             for i in range(size):
                 column[i] *= entry

@@ -11,7 +11,7 @@ from sparseqp.gallery.parts import group_sums, laplacian, scattered
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context, carry_on
 from sparseqp.linalg.operators.matrices import kkt_matrix
-from sparseqp.linalg.sparse import HUGE, Analysis, SparseLDL, Symmetric, layout, partition, schedule
+from sparseqp.linalg.sparse import HUGE, Analysis, SparseLDL, Symmetric, layout, ldl, partition, schedule
 from sparseqp.linalg.sparse.analysis import Tree
 from sparseqp.machine import memory, threads
 from tests.kernels.samples import filled
@@ -42,17 +42,30 @@ SHAPES = shapes()
 each_shape = pytest.mark.parametrize("shape", SHAPES)
 
 
-@pytest.fixture(params=["as set", "thin", "panels", "narrow panels", "2 threads", "5 threads, narrow panels"])
+@pytest.fixture(
+    params=[
+        "as set",
+        "thin",
+        "panels",
+        "narrow panels",
+        "2 threads",
+        "5 threads, narrow panels",
+        "BLAS",
+        "BLAS, 5 threads, narrow panels",
+    ]
+)
 def path(request, monkeypatch):
     """Sends small matrices the ways that large ones go."""
     name = request.param
     if name in ("thin", "panels"):
         monkeypatch.setattr(layout, "THIN_PRODUCTS", 30_000 if name == "thin" else -1)
+    if "BLAS" in name:
+        monkeypatch.setattr(ldl, "MAY_BE_WIDE", False)
     if "narrow" in name:
         monkeypatch.setattr(layout, "PANEL_WIDTH", 7)
     if "threads" in name:
         share_everything(monkeypatch)
-        monkeypatch.setattr(threads, "available", lambda: int(name[0]))
+        monkeypatch.setattr(threads, "available", lambda: 2 if name[0] == "2" else 5)
     return name
 
 

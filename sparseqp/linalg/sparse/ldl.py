@@ -23,6 +23,7 @@ from sparseqp.machine import memory, threads
 HUGE = 1e60  # a diagonal entry of this size takes its row and column out of the matrix
 NOISE = 4e-16  # of the terms that sum to a pivot: a smaller one has no correct digit
 LIFT = 1e-12  # the share of those terms that it is given instead
+MAY_BE_WIDE = True  # False takes the path through BLAS, as on a processor without AVX-512
 KEPT_ANALYSES = 3  # the convexity check, the method and the last face
 
 
@@ -50,7 +51,7 @@ class SparseLDL:
         analysis.expect(self._uses, context.poll)
         if (layout := analysis.layout) is not self._layout:
             memory.require(8.0 * layout.offsets[-1], f"A sparse factor of {analysis.tree.entries:.2g} entries")
-            self._factor = Factor(layout, self._matrix.values, self._signs, NOISE, LIFT, HUGE)
+            self._factor = Factor(layout, self._matrix.values, self._signs, NOISE, LIFT, HUGE, MAY_BE_WIDE)
             self._solves = Substitution(layout, self._factor, wide_entries())
             self._layout = layout
         schedule, solve_schedule = analysis.schedules.current()

@@ -108,7 +108,8 @@ class InteriorPoint:
             error = max(now.relative)
             self._report(now, length, is_best=error < record.error)
             yield Iterate(now.point, error, now.errors.gap, self._now, self._before)
-            if previous is not None and error > 0.5 * record.error and self._proves(now, previous):
+            may_diverge = now.is_gap_negative and error > 0.5 * record.error
+            if previous is not None and may_diverge and self._proves(now, previous):
                 return
             previous = now.point
             record.note(now)

@@ -60,6 +60,7 @@ class Measured(NamedTuple):
     objective: float
     products: float
     multipliers: float  # their size
+    is_gap_negative: bool  # as it becomes when the iterates diverge
     active: int
 
 
@@ -71,8 +72,8 @@ def measure(model: Model, limits: Inequalities, now: Variables, least_objective:
     Px = operators.P @ now.x
     dual = Dual(*barrier.dual_residual(now.x, Px, model.q, operators.At @ point.y, multipliers))
     primal = Primal(*limits.passes.primal_residuals(now.x, operators.A @ now.x, now.y, now.slack, now.force))
-    gap = abs(dual.curvature + dual.slope + primal.support)
-    errors = Errors(primal.error, dual.error, max(gap, primal.products))
+    gap = dual.curvature + dual.slope + primal.support
+    errors = Errors(primal.error, dual.error, max(abs(gap), primal.products))
     scales = Errors(
         primal=1 + max(dual.largest_x, primal.largest_row),
         dual=1 + dual.largest_term,
@@ -87,5 +88,6 @@ def measure(model: Model, limits: Inequalities, now: Variables, least_objective:
         objective=0.5 * dual.curvature + dual.slope,
         products=primal.products,
         multipliers=1 + dual.largest_multiplier,
+        is_gap_negative=gap < 0,
         active=primal.active + now.y.size,
     )
