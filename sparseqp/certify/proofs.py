@@ -59,11 +59,16 @@ class Judge(OptimalityJudge):
         doubt = dot(np.abs(limits), _leeway(y, miss, self.At.magnitudes, self.A.magnitudes))
         return _outweighs(-(high + low), terms, doubt, (miss, self.At.magnitudes(_blurred(y))))
 
+    def margin(self, proof: Certificate) -> float:
+        """Minus the support value of a Farkas vector."""
+        _, *on_rows, _ = sums.support(proof.y, self.data.l, self.data.u)
+        _, *on_bounds, _ = sums.support(proof.z, self.data.lb, self.data.ub)
+        return -(sum(on_rows) + sum(on_bounds))
+
     def mismatch(self, proof: Certificate) -> float:
         """The share of their size by which the rows' limits would have to move, for a Farkas vector to fail."""
-        _, *on_rows, row_terms = sums.support(proof.y, self.data.l, self.data.u)
-        _, *on_bounds, _ = sums.support(proof.z, self.data.lb, self.data.ub)
-        return -(sum(on_rows) + sum(on_bounds)) / row_terms if row_terms else np.inf
+        *_, row_terms = sums.support(proof.y, self.data.l, self.data.u)
+        return self.margin(proof) / row_terms if row_terms else np.inf
 
     def suggests_ray(self, direction: Vector, tolerance: float) -> bool:
         """Whether a direction comes near to being a ray."""

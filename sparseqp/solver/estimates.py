@@ -28,10 +28,15 @@ class SureCost:
     """Of a route that factorises the whole KKT matrix so many times."""
 
     def __init__(self, model: Model, steps: float) -> None:
-        self._model, self._steps, G = model, steps, model.G
-        lifted = (0, 0) if G is None else (2 * G.shape[0], getattr(G, "nnz", G.shape[0] * G.shape[1]))
-        self._order, self._entries = model.n + model.m + lifted[0], model.P.nnz // 2 + model.A.nnz + lifted[1]
-        self._ordering = costs.ordering(self._order, 2 * self._entries)
+        self._model, self._steps = model, steps
+        self._order, self._entries = model.n + model.m, model.P.nnz // 2 + model.A.nnz
+        pairs = 0  # of entries that share a row of G, which minimum degree scans one by one
+        if (G := model.G) is not None:  # each of its rows becomes a variable and a row
+            entries = getattr(G, "nnz", G.shape[0] * G.shape[1])
+            self._order += 2 * G.shape[0]
+            self._entries += entries
+            pairs = entries**2 // (2 * max(G.shape))
+        self._ordering = costs.ordering(self._order, 2 * self._entries + pairs)
 
     def _total(self, factor: float, solve: float) -> float:
         return self._steps * (

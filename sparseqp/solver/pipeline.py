@@ -182,11 +182,19 @@ class Attempt:
                 Widening(self.model, share), "the rows miss by less than the tolerance", refine=False
             )
             if side.met and side.best is not None:
-                self.goal.offer(side.best.point)
+                if not self.goal.offer(side.best.point):
+                    self.goal.offer(self._without_proof(side.best.point, proof))
                 return
             if side.certificate is None:
                 return
             share = max(share, self.goal.judge.mismatch(side.certificate))
+
+    def _without_proof(self, point: Point, proof: Certificate) -> Point:
+        """Where rows contradict each other, any multiple of the proof may join the multipliers, and only the gap
+        changes. Take out the multiple that closes it, as least squares would."""
+        judge = self.goal.judge
+        multiple = judge.measure(*point).duality_gap / judge.margin(proof)
+        return Point(point.x, point.y - multiple * proof.y, point.z - multiple * proof.z)
 
     def _is_at_the_noise(self) -> bool:
         """Whether the best point fails only by as much as the data's own precision explains."""

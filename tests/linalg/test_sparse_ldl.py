@@ -11,7 +11,7 @@ from sparseqp.gallery.parts import group_sums, laplacian, scattered
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context, carry_on
 from sparseqp.linalg.operators.matrices import kkt_matrix
-from sparseqp.linalg.sparse import HUGE, Analysis, SparseLDL, Symmetric, layout, ldl, partition, schedule
+from sparseqp.linalg.sparse import HUGE, Analysis, SparseLDL, Symmetric, layout, partition, schedule
 from sparseqp.linalg.sparse.analysis import Tree
 from sparseqp.machine import memory, threads
 from tests.kernels.samples import filled
@@ -60,7 +60,7 @@ def path(request, monkeypatch):
     if name in ("thin", "panels"):
         monkeypatch.setattr(layout, "THIN_PRODUCTS", 30_000 if name == "thin" else -1)
     if "BLAS" in name:
-        monkeypatch.setattr(ldl, "MAY_BE_WIDE", False)
+        monkeypatch.setattr("sparseqp.linalg.sparse.ldl.MAY_BE_WIDE", False)
     if "narrow" in name:
         monkeypatch.setattr(layout, "PANEL_WIDTH", 7)
     if "threads" in name:
@@ -241,8 +241,8 @@ def test_one_pattern_is_analysed_once():
     context = Context()
     first, other, again = (system(P, context=context)[0] for P in (laplacian(9, 2), laplacian(81), 2 * laplacian(9, 2)))
     assert again.analysis is first.analysis is not other.analysis
-    for ldl in (first, again):
-        ldl.factorise(np.zeros(81))
+    for factor in (first, again):
+        factor.factorise(np.zeros(81))
     assert_allclose(first.solve(np.ones(81)), 2 * again.solve(np.ones(81)))
 
 

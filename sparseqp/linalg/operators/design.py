@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,8 +14,11 @@ from sparseqp.linalg.context import Context
 from sparseqp.linalg.operators.matrices import DENSE_LIMIT, full_matrix, products, submatrix, with_values
 from sparseqp.linalg.sparse import Symmetric, guessed_fill
 from sparseqp.machine import memory
+from sparseqp.machine.device import Device
 
 PRODUCTS = 200  # about what the projection method takes: forming G'G must be repaid by so many
+FULL = 0.25  # from this share of entries, a dense array is smaller and quicker than the sparse forms of G and G'
+SLAB = 1 << 20  # entries of a sparse G that are made dense at a time, for BLAS to form G'G
 LOW_PRECISION = 1e-12  # a relative error that no sum in float64 would have
 PROBES = 6  # for the column norms of an operator
 EVEN = 0.2  # the spread of their logarithms, beyond the probes' own noise, within which they count as equal
@@ -50,7 +54,7 @@ def is_operator(G: Any) -> bool:
 
 def design_of(G: Any, context: Context) -> Design:
     if sp.issparse(G):
-        is_full = 2 * G.nnz > G.shape[0] * G.shape[1]
+        is_full = G.nnz > FULL * G.shape[0] * G.shape[1]
         return DenseDesign(G.toarray(order="C"), context) if is_full else SparseDesign(G, context)
     return DenseDesign(G, context) if isinstance(G, np.ndarray) else OperatorDesign(G)
 
@@ -62,7 +66,10 @@ class SparseDesign:
         self.G, self._context, (self._G, self._Gt) = G, context, products(G)
         self.product_cost = costs.product(sum(G.shape), 2 * G.nnz)
         self._pairs = float(np.square(np.bincount(G.indices), dtype=float).sum())
-        self.forming_cost = costs.ordering(G.shape[1], int(self._pairs / 2))
+        self._sparse_forming_cost = costs.ordering(G.shape[1], int(self._pairs / 2))
+        self.forming_cost = min(
+            self._sparse_forming_cost, _dense_forming_cost(*G.shape) + costs.ENTRY * np.prod(G.shape)
+        )
 
     def normal_product(self, x: Vector) -> Vector:
         return np.asarray(self._Gt @ (self._G @ x))
@@ -72,6 +79,8 @@ class SparseDesign:
 
     def factor_cost(self) -> float:
         n = self.G.shape[1]
+        if self.forming_cost < self._sparse_forming_cost:
+            return self.forming_cost
         entries, flops = guessed_fill(Symmetric.of(sp.csr_array((n, n)), self.G).graph)
         return self.forming_cost + min(costs.sparse_factor(n, entries, flops), costs.dense_factor(n))
 
@@ -80,10 +89,17 @@ class SparseDesign:
 
     def is_worth_forming(self) -> bool:
         n = self.G.shape[1]
-        return self.forming_cost < PRODUCTS * (self.product_cost - costs.product(n, min(self._pairs, n * n)))
+        formed_product = min(costs.product(n, self._pairs), costs.dense_solve(n))
+        return self.forming_cost < PRODUCTS * (self.product_cost - formed_product)
 
     def gram(self, P: Sparse) -> Sparse:
-        memory.require(24 * min(self._pairs, self.G.shape[1] ** 2), "G'G")
+        m, n = self.G.shape
+        if self.forming_cost < self._sparse_forming_cost:
+            by_rows, height = self.G.tocsr(), max(SLAB // n, n)
+            device = self._context.backend.device(min(m, n))
+            slabs = (device.upload(by_rows[first : first + height].toarray()) for first in range(0, m, height))
+            return _dense_gram(slabs, P, self._context, device)
+        memory.require(24 * min(self._pairs, n * n), "G'G")
         self._context.spend(self.forming_cost)
         gram = sp.csr_array(self.G.T @ self.G + P)
         gram.sum_duplicates()
@@ -97,7 +113,7 @@ class DenseDesign:
         self.G, self._context, (m, n) = G, context, G.shape
         self._device = context.backend.device(min(m, n))
         self.product_cost = 2 * costs.CALL + 2 * costs.DENSE_ENTRY * G.size
-        self.forming_cost = costs.FLOP * m * n * n + costs.dense_factor(n) if n <= max(DENSE_LIMIT, m) else np.inf
+        self.forming_cost = _dense_forming_cost(m, n)
 
     @cached
     def _resident(self) -> Any:
@@ -119,12 +135,24 @@ class DenseDesign:
         return self.forming_cost < PRODUCTS * (self.product_cost - costs.dense_solve(self.G.shape[1]))
 
     def gram(self, P: Sparse) -> Sparse:
-        m, n = self.G.shape
-        memory.require(40.0 * n * n, "G'G")
-        self._context.spend(costs.FLOP * m * n * n)
-        half = np.tril(self._device.download(self._device.gram(self._resident)))
-        whole = half + np.tril(half, -1).T
-        return full_matrix(whole + P.toarray() if P.nnz else whole)
+        return _dense_gram([self._resident], P, self._context, self._device)
+
+
+def _dense_forming_cost(m: int, n: int) -> float:
+    """Of G'G by BLAS, with one factor of it."""
+    return costs.FLOP * m * n * n + costs.dense_factor(n) if n <= max(DENSE_LIMIT, m) else np.inf
+
+
+def _dense_gram(slabs: Iterable[Any], P: Sparse, context: Context, device: Device) -> Sparse:
+    """G'G + P, from the rows of G in dense slabs on the device."""
+    n = P.shape[0]
+    memory.require(40.0 * n * n, "G'G")
+    half = np.zeros((n, n))
+    for slab in slabs:
+        context.spend(costs.FLOP * slab.shape[0] * n * n)
+        half += np.tril(device.download(device.gram(slab)))
+    whole = half + np.tril(half, -1).T
+    return full_matrix(whole + P.toarray() if P.nnz else whole)
 
 
 class _Columns:
