@@ -184,8 +184,8 @@ class Problem:
     ) -> Problem:
         """Minimise 1/2 |Gx - b|^2 + 1/2 x'Px + q'x + offset under the usual limits, without having to form G'G.
 
-        G is sparse, dense, or, on boxes and simplices, a SciPy `LinearOperator` with `rmatvec`. An operator is not
-        copied, so it must not change. The attributes P and q hold only the terms given here.
+        G is a sparse matrix, a dense one, or a SciPy `LinearOperator` with `rmatvec`. An operator is not copied, so it
+        must not change. The attributes P and q hold only the terms given here.
 
         With `weights`, the first term is 1/2 sum_i weights[i] (Gx - b)[i]^2. The attributes G and b then have each row
         multiplied by the square root of its weight.

@@ -113,7 +113,7 @@ class Result(_ReadOnlyArrays, HasAxes):
     factorisations: int
     seconds: float
     history: tuple[Iteration, ...]
-    message: str = ""  # a short reason, when the result proves nothing
+    message: str = ""  # why the solve ended without a proven answer
 
     def by_label(self) -> LabelledResult:
         """x, y, z and the active set as pandas Series, indexed by the problem's labels or else its names."""

@@ -19,6 +19,10 @@ __all__ = ["add_arguments", "run"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "A result names the method that gave its final point, which may not be the first method. In particular, the "
+        "interior-point method ends with block pivots onto the exact active set, and the result then says block."
+    )
     parser.add_argument(
         "file", type=Path, metavar="FILE", help="QPS, MPS, LP, QPLIB or .mat (compressed or not), or .npz"
     )

@@ -18,7 +18,7 @@ __all__ = ["main"]
 
 _COMMANDS = {
     "solve": (solve, "solve the problem in a file"),
-    "info": (info, "show a file's sizes and structure, and the method that auto would pick"),
+    "info": (info, "show a file's sizes and structure, and the methods that auto would try"),
     "demo": (demo, "solve a built-in problem with 100,000 variables"),
     "batch": (batch, "solve many files"),
 }

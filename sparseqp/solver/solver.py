@@ -68,7 +68,7 @@ def solve(
     max_iter=None    The most iterations, over all the methods that take part.
     time_limit=None  Seconds. At either limit, the result holds the best point so far.
     check_convexity  True by default. False skips the check, for a P known to be semidefinite.
-    backend="auto"   Where dense kernels run: "numpy", "cupy", or "auto" for a GPU where one should pay.
+    backend="auto"   Where dense kernels run: "numpy", "cupy", or "auto" for a GPU on large dense blocks.
     verbose=False    Print a table of the iterations.
     callback=None    Called with each `Iteration`. A true return value stops the solve.
     threads=None     The most threads that the solve uses. None chooses by the cores that the process may use.
@@ -134,7 +134,7 @@ class Solver:
         """Replace any of P, q, A, l, u, lb, ub, G, b, weights, offset and row_names. Write each as for `Problem`.
 
         None means absent. If the problem was made with `maximize=True`, the objective's parts are not negated.
-        The number of variables is fixed. Row names outlast new values in A, but not a new pattern or order of rows.
+        The number of variables is fixed. Row names are dropped if A gets a new pattern or a new order of rows.
         A G with another number of rows needs a new b. A refused update leaves the solver as it was.
         """
         if unknown := [name for name in changes if name not in UPDATABLE]:
@@ -210,7 +210,7 @@ class Solver:
 
         Those for P, A and a sparse G cover the stored entries, which leave out the zeros of a dense input. With
         `full`, they are dense arrays that cover every entry.
-        Where the solution is degenerate, these are the gradients on the face that the result reports.
+        Where the solution is degenerate, these are the gradients for the active set that the result reports.
         """
         self._prepare(self._settings.threads)
         result = self._memory.result
