@@ -17,8 +17,13 @@ def common_parser(description: str | None) -> argparse.ArgumentParser:
     add = parser.add_argument
     add("sources", nargs="*", help=f"suites ({', '.join(SUITES)}), problem files, or folders of them")
     add("--only", default="", help="keep the problems whose name contains this")
-    add("--tol", type=float, default=Rules.tol, help="the tolerance to ask for and to judge by (default: %(default)s)")
-    add("--absolute", action="store_true", help="no relative tolerance: judge the unscaled residuals and gap")
+    add(
+        "--tol",
+        type=float,
+        default=Rules.tol,
+        help="the tolerance to ask for and to check against (default: %(default)s)",
+    )
+    add("--absolute", action="store_true", help="no relative tolerance: check the unscaled residuals and gap")
     add("--limit", type=float, default=Rules.limit, help="seconds for one solve (default: %(default)s)")
     add("--seed", type=int, default=Rules.seed, help="draws the suites' problems (default: %(default)s)")
     return parser

@@ -1,4 +1,4 @@
-"""The one judge of an answer. It trusts no method, and works on the caller's own data."""
+"""The one check of an answer. It trusts no method, and works on the caller's own data."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def certify(
     eps_rel: float = 1e-8,
     max_gap: float | None = None,
 ) -> Verdict:
-    """Judge an answer from any solver: a `Result`, or a point x with multipliers y and z (zero if absent).
+    """Check an answer from any solver: a `Result`, or a point x with multipliers y and z (zero if absent).
 
     It checks feasibility, stationarity, the multipliers' signs and the duality gap, or else the certificate.
     These prove optimality for a convex problem; convexity itself is checked by `solve`.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
@@ -21,7 +22,8 @@ PROOF_NOISE = 2e-15  # and each entry of the proof may be off by a few roundings
 MARGIN, LEAST_MISS = 3, 1e-16
 UNDERFLOW = 1e-290  # products below this lose digits, so a proof whose terms are tiny is lifted by a power of two
 TINY, LIFT = 1e-200, 2.0**400
-RAY_MULTIPLES = np.arange(16, 8, -1) / 16
+RAY_TRIALS = 8  # of the multiples that pass in float64, so many get the full test
+RAY_MULTIPLES = np.linspace(1, 0.5, 256, endpoint=False)
 
 Operator = Callable[[Vector], Vector]
 
@@ -82,14 +84,24 @@ class Judge(OptimalityJudge):
         """Normalise a direction into a checked ray of unbounded descent, if it is one."""
         ray = direction - _blocked(direction, self.data.lb, self.data.ub)
         ray /= largest(ray) or 1.0
-        if not self.suggests_ray(ray, 1.0):
+        if not (self.suggests_ray(ray, 1.0) and self._is_ray_but_for_rounding(ray)):
             return None
         # Callers check a ray in float64, where the rounding of large terms can fail a true one. Each multiple of it
         # rounds in its own way.
-        for multiple in (factor * ray for factor in RAY_MULTIPLES):
+        multiples = (factor * ray for factor in RAY_MULTIPLES)
+        passing = (multiple for multiple in multiples if self.suggests_ray(multiple, PROOF_TOLERANCE))
+        for multiple in islice(passing, RAY_TRIALS):
             if self.is_ray(multiple):
                 return Certificate(multiple, np.zeros(self.data.l.size), np.zeros(ray.size))
         return None
+
+    def _is_ray_but_for_rounding(self, ray: Vector) -> bool:
+        bend = np.abs(self.objective.hessian_times(ray))
+        blocked = np.abs(_blocked(self.A @ ray, self.data.l, self.data.u))
+        sizes = PROOF_BACKWARD_ERROR * _blurred(ray)
+        return bool(
+            (bend <= 2 * self.objective.hessian_terms(sizes)).all() and (blocked <= 2 * self.A.magnitudes(sizes)).all()
+        )
 
     def is_ray(self, ray: Vector) -> bool:
         """Pd = 0 and q'd < 0 along a direction d that no limit blocks."""

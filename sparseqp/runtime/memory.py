@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
-from sparseqp.arrays import Mask, Vector
+from sparseqp.arrays import Mask
 from sparseqp.model import Guess, Matrices
 from sparseqp.result import Result
 from sparseqp.runtime.bet import Losses
@@ -23,7 +23,6 @@ class Memory:
     waiting: Mask | None = None  # what sifting left out
     screen: Mask | None = None  # the rows that screening kept
     penalty: float = 0.0  # where `block` was cut short
-    stiffness: Vector | None = None  # of each row, in the augmented Lagrangian method
     suspended: Any = field(default=None, repr=False)  # and the state of the primal-dual method
 
     def with_matrices(self, matrices: Matrices) -> Memory:

@@ -47,4 +47,4 @@ def _advice(measures: Measures, settings: Settings) -> str:
     if not measures.excess < 1e300:
         return ""
     factor = 10.0 ** math.ceil(math.log10(2 * measures.excess))
-    return f", and would pass with eps_abs={settings.eps_abs * factor:.0e}, eps_rel={settings.eps_rel * factor:g}"
+    return f", and would pass with eps_abs={settings.eps_abs * factor:g}, eps_rel={settings.eps_rel * factor:g}"

@@ -170,6 +170,8 @@ class Attempt:
             goal.best = None  # what goes with a ray is the most feasible point, however poor its multipliers
         if side.best is not None:
             goal.offer(side.best.point)
+        if side.best is not None and goal.best is not None and not goal.settled:
+            goal.offer(goal.best.point._replace(x=side.best.point.x))  # the multipliers may be right where x drifted
 
     def _solve_if_narrow(self, proof: Certificate) -> None:
         """Limits that contradict each other by less than the tolerance may have been rounded. Look for an answer all

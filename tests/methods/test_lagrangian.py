@@ -84,6 +84,15 @@ def test_a_warm_start_takes_fewer_steps():
     assert (warm.status, warm.method) == ("optimal", NAME) and warm.iterations < 0.7 * cold.iterations
 
 
+def test_warm_solves_do_not_grow_slower():
+    solver = Solver(large(), method=NAME)
+    cold, q = solver.solve(), solver.problem.q
+    for turn in range(1, 7):
+        solver.update(q=q * (1 + 0.05 * np.cos(turn * np.arange(10_000))))
+        warm = solver.solve()
+        assert warm.status == "optimal" and warm.iterations <= 1.5 * cold.iterations
+
+
 def test_a_solve_that_is_cut_short_returns_a_useful_point():
     problem = large()
     early, final = solve(problem, max_iter=10), solve(problem)

@@ -31,3 +31,15 @@ def test_every_named_method_ends_and_claims_nothing_false(kind):
 @pytest.mark.parametrize("loop", LOOPS)
 def test_a_closed_loop_is_right_at_every_step(loop):
     assert LOOPS[loop](0, 1000) == ("right", "")
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("common_level", 6483),  # few multiples of the ray pass in float64
+        ("common_price", 12762),  # x drifts along the rows' null space
+        ("rounded_totals", 554),  # the mismatch opens a gap
+    ],
+)
+def test_draws_at_the_limit_of_float64(kind, seed):
+    assert verdict_on(draw_trial(kind, seed)[0]).word == "right"

@@ -106,6 +106,16 @@ def test_a_limit_that_cuts_refinement_short_leaves_no_wrong_optimum():
         assert result.status != "optimal" or result.objective == pytest.approx(best, rel=1e-5)
 
 
+@pytest.mark.parametrize("density", [0.1, 0.3])
+def test_a_tall_sparse_fit_needs_no_ordering(density, monkeypatch):
+    monkeypatch.setattr("sparseqp.linalg.sparse.ldl.Analysis", None)
+    monkeypatch.setattr("sparseqp.linalg.operators.design.SLAB", 50_000)
+    rng = np.random.default_rng(0)
+    tall = sp.random_array((1500, 150), density=density, random_state=rng, format="csr")
+    b = tall @ np.maximum(rng.normal(size=150), 0) + rng.normal(size=1500)
+    assert solve(Problem.least_squares(tall, b, lb=0)).x == pytest.approx(nnls(tall.toarray(), b)[0], abs=1e-7)
+
+
 def test_it_owns_its_data():
     given = np.asfortranarray(G)
     problem = Problem.least_squares(given, 1)

@@ -41,14 +41,14 @@ MAX_ROUNDS, PATIENCE = 500, 25  # in all, and without halving the error
 class Lagrangian:
     """The multipliers and the penalties of the coupling rows, and the subproblem that they give."""
 
-    def __init__(self, relaxation: Relaxation, y: Vector, stiffness: Vector) -> None:
+    def __init__(self, relaxation: Relaxation, y: Vector) -> None:
         outer, split = relaxation.outer, relaxation.split
         self._relaxation = relaxation
         self._C = split.coupling
         self._rows = split.matrices.keep("coupling rows", lambda: rows_of(split.coupling))
         self._squares = with_values(split.coupling, split.coupling.data**2)
         self.y = y
-        self.stiffness = stiffness
+        self.stiffness = np.full(y.size, FIRST_STIFFNESS)
         metric = metric_of(outer)
         # How far each row moves under a unit multiplier, if the Hessian were its diagonal.
         compliance = with_values(outer.A, outer.A.data**2) @ (1 / metric)
@@ -96,11 +96,8 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     run.enter("augmented_lagrangian")
     relaxation = Relaxation(model)
     split = relaxation.split
-    stiffness = run.memory.stiffness
-    if start is None or stiffness is None or stiffness.size != model.m:
-        stiffness = run.memory.stiffness = np.full(model.m, FIRST_STIFFNESS)
     y = np.zeros(model.m) if start is None else start.point.y
-    lagrangian = Lagrangian(relaxation, y[split.coupled], stiffness[split.coupled])
+    lagrangian = Lagrangian(relaxation, y[split.coupled])
     inner = replace(run.through(relaxation), bet=None)  # a subproblem's error says little about the whole
     subproblem, groups = lagrangian.subproblem()
     if subproblem.m and (missed := groups.out_of_reach()).any() and inner.proves_infeasible(missed):
@@ -116,9 +113,8 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         if run.goal.certificate is not None:
             return
         change = lagrangian.update(now.x)
-        if start is None and before is None:
+        if before is None:
             lagrangian.fit_to_face(now.sides[: subproblem.n] == 0)
-        stiffness[split.coupled] = lagrangian.stiffness
         move = largest(split.coupling.T @ change) / (largest(now.reduced, subproblem.q) or 1.0)
         violation = largest(split.coupling @ now.x) / (largest(now.x) or 1.0)
         error = max(now.error, min(move, violation))
