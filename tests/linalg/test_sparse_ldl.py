@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sparseqp import TooLargeError, gallery, solve
 from sparseqp.gallery.parts import group_sums, laplacian, scattered
+from sparseqp.kernels.trees import longest_path
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context, carry_on
 from sparseqp.linalg.operators.matrices import kkt_matrix
@@ -157,6 +158,19 @@ def test_entries_and_flops_are_those_of_a_dense_symbolic_factor(shape):
 def test_long_rows_go_last(n):
     tree = system(laplacian(n), group_sums(np.arange(n) % 10))[0].analysis.tree
     assert tree.order[-10:].min() == n and tree.entries < 12 * n
+
+
+@pytest.mark.parametrize("width", [1, 3, 20])
+def test_a_band_is_eliminated_from_both_ends_without_more_fill(width):
+    n, offsets = 3000, range(-width, width + 1)
+    band = sp.csr_array(sp.diags([4.0 * width if k == 0 else -1.0 for k in offsets], offsets, shape=(n, n)))
+    factor = system(band)[0]
+    tree, graph = factor.analysis.tree, factor.analysis.graph
+    halved = tree.from_both_ends(graph)
+    assert halved.entries <= tree.entries and longest_path(halved.parent).size < 0.55 * n
+    factor.analysis.expect(20, carry_on)
+    factor.factorise(np.zeros(n))
+    assert_allclose(factor.solve(band @ np.arange(n)), np.arange(n), atol=1e-9)
 
 
 def test_the_marked_nodes_go_before_their_neighbours():

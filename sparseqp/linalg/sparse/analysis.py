@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseqp.arrays import Indices, Mask, dot
-from sparseqp.kernels import graphs, symbolic
+from sparseqp.kernels import graphs, symbolic, trees
 from sparseqp.kernels.minimum_degree import minimum_degree
 from sparseqp.linalg import costs
 from sparseqp.linalg.sparse.dissection import nested_dissection
@@ -23,6 +23,7 @@ DISSECTION_SAVES = 0.5  # the share of the flops, typically, where they are many
 # A flat mesh's factor has so many times the square of its separator in entries, and its cube in flops. A graph with
 # fewer levels than this has fewer separators, and less in proportion.
 MESH_ENTRIES, MESH_FLOPS, MESH_LEVELS = 30, 20, 100
+NARROW = 20  # a band's longest path has one in so many columns, and is so many times longer than any of them
 PRICED_FRONT = 3000  # rows: from here the rest of the ordering changes little of the price, and waits for a factor
 LARGEST_FRONT = 50_000  # rows: its factor takes 10 GB and a quarter of an hour, so a better ordering is of no use
 
@@ -42,6 +43,18 @@ class Tree(NamedTuple):
         order, parent, _ = symbolic.renumbered(symbolic.postorder(parent, parent), order, parent, parent)
         counts = symbolic.column_counts(*graph, order, parent)
         return cls(order, parent, counts, int(counts.sum(dtype=np.int64)), float(np.square(counts, dtype=float).sum()))
+
+    def from_both_ends(self, graph: Graph) -> Tree:
+        """A band, or a model of many periods, is eliminated from one end, and each column waits for the last. Move
+        the root to the middle, which gives two independent halves and no more fill (Liu, "Reordering sparse matrices
+        for parallel elimination")."""
+        path = trees.longest_path(self.parent)
+        is_like_a_band = NARROW * path.size >= self.order.size and path.size >= NARROW * (1 + self.counts[path].max())
+        if not is_like_a_band:
+            return self
+        upper = path[path.size // 2 :]
+        last_met_first = np.argsort(-trees.first_contacts(*graph, self.order, self.parent, upper), kind="stable")
+        return Tree.of(graph, np.concatenate([np.delete(self.order, upper), self.order[upper[last_met_first]]]))
 
 
 class Analysis:
@@ -104,7 +117,9 @@ class Analysis:
     @property
     def schedules(self) -> Schedules:
         if self._schedules is None:
-            self._schedules = Schedules(Layout(self.graph, *self.tree))
+            repays = self._expected * self.solve_cost >= costs.ordering(self.graph.order, self.graph.indices.size) / 4
+            tree = self.tree.from_both_ends(self.graph) if repays else self.tree
+            self._schedules = Schedules(Layout(self.graph, *tree))
         return self._schedules
 
     @property

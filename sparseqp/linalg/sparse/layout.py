@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Indices
-from sparseqp.kernels import symbolic
+from sparseqp.kernels import symbolic, trees
 from sparseqp.linalg import costs
 from sparseqp.linalg.sparse.graph import Graph
 from sparseqp.machine import memory
@@ -31,6 +31,8 @@ class Layout:
         place, self.thin = symbolic.thin_first(parent, counts, THIN_PRODUCTS if addressable else -1)
         if self.thin < order.size:
             order, parent, counts = symbolic.renumbered(place, order, parent, counts)
+        if (abreast := trees.stems_abreast(parent, self.thin)) is not None:
+            order, parent, counts = symbolic.renumbered(abreast, order, parent, counts)
         self.order = order
         self._divide(graph, parent, counts)
         nodes = self.firsts, self.starts, self.heights
