@@ -24,6 +24,19 @@ def longest_path(const index_t[::1] parent):
     return result
 
 
+def diameter(const index_t[::1] parent):
+    """The most columns on a way from one leaf to another, or to a root."""
+    cdef index_t j, above, longest = 1
+    cdef index_t[::1] height = np.ones(parent.shape[0], np.int32)
+    with nogil:
+        for j in range(parent.shape[0]):
+            above = parent[j]
+            if above >= 0:
+                longest = max(longest, height[above] + height[j])
+                height[above] = max(height[above], height[j] + 1)
+    return longest
+
+
 def first_contacts(
     const position_t[::1] indptr, const index_t[::1] indices, const index_t[::1] order, const index_t[::1] parent,
     const index_t[::1] path,

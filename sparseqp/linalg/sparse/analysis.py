@@ -52,7 +52,9 @@ class Tree(NamedTuple):
         is_like_a_band = NARROW * path.size >= self.order.size and path.size >= NARROW * (1 + self.counts[path].max())
         if not is_like_a_band:
             return self
-        upper = path[path.size // 2 :]
+        upper = path[trees.diameter(self.parent) // 2 :]
+        if upper.size < path.size / 4:  # the root is near the middle already
+            return self
         last_met_first = np.argsort(-trees.first_contacts(*graph, self.order, self.parent, upper), kind="stable")
         return Tree.of(graph, np.concatenate([np.delete(self.order, upper), self.order[upper[last_met_first]]]))
 
