@@ -29,7 +29,8 @@ class cached(Generic[T]):
     """functools.cached_property without the lock that Python 3.11 shares between all instances and threads."""
 
     def __init__(self, make: Callable[[Any], T]) -> None:
-        self._make, self.__doc__ = make, make.__doc__
+        self._make = make
+        self.__doc__ = make.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> T:
         if instance is None:
@@ -42,7 +43,8 @@ def assembled(kind: str, indptr: Indices, indices: Indices, data: Vector, shape:
     """A "csr" or "csc" array from sorted parts. SciPy's constructor would take longer than a small solve."""
     result = object.__new__(type(_CANONICAL[kind]))
     index = np.int32 if max(data.size, *shape) < 2**31 else np.int64
-    indices, indptr = indices.astype(index, copy=False), indptr.astype(index, copy=False)
+    indices = indices.astype(index, copy=False)
+    indptr = indptr.astype(index, copy=False)
     vars(result).update(vars(_CANONICAL[kind]), data=data, indices=indices, indptr=indptr, _shape=shape)
     return result
 

@@ -70,7 +70,10 @@ class Matrices:
     """
 
     def __init__(self, P: Sparse, A: Sparse, context: Context, design: Design | None = None) -> None:
-        self.P, self.A, self.context, self.design = P, A, context, design
+        self.P = P
+        self.A = A
+        self.context = context
+        self.design = design
         self.definite = True  # False when P is semidefinite only on the null space of the equalities
         self.is_probed = False  # whether that is known only from a probe
         self.noise = 0.0  # how far P's rounded digits may take an eigenvalue below zero, as a share of its row's size
@@ -126,7 +129,8 @@ class Matrices:
         return matrices
 
     def learn_from(self, other: Matrices) -> None:
-        self.definite, self.noise = other.definite, other.noise
+        self.definite = other.definite
+        self.noise = other.noise
 
     def keep(self, name: str, make: Callable[[], T], *key: Any) -> T:
         """The value last kept under this name if the arrays in `key` are the same, or else a new one."""
@@ -210,7 +214,9 @@ class Model:
 
     def error(self, point: Point) -> float:
         """The point's relative error in feasibility, complementarity and stationarity, on an equilibrated model."""
-        values, force, Px = self.values(point.x), point.force, self.operators.P @ point.x
+        values = self.values(point.x)
+        force = point.force
+        Px = self.operators.P @ point.x
         primal = largest(values - clip(values + force, self.lower, self.upper)) / (1 + largest(values))
         dual = largest(Px + self.q + self.operators.At @ point.y + point.z) / (1 + largest(Px, self.q, force))
         return max(primal, dual)
@@ -224,7 +230,8 @@ class Model:
 
     def sides(self, point: Point, near_solution: bool = True) -> Sides:
         """The limits that a point has reached. Near a solution, also those whose multipliers outweigh the distance."""
-        rows, force = self.matrices.A_lines @ point.x, point.force
+        rows = self.matrices.A_lines @ point.x
+        force = point.force
         length = max(largest(point.x, rows), LEAST_LENGTH) * near_solution
         # Multipliers and distances are each measured against the largest of their kind.
         reach = length / (largest(force, self.q) or 1.0)

@@ -95,7 +95,9 @@ class Problem:
         lb, ub = inputs.limits("lb", data["lb"], "ub", data["ub"], q.size)
         offset = inputs.number("offset", offset)
         if maximize:
-            P, q, offset = negated(P), negated(q), negated(offset)
+            P = negated(P)
+            q = negated(q)
+            offset = negated(offset)
         state.update(P=P, q=q, A=A, l=l, u=u, lb=lb, ub=ub, offset=offset, name=str(name), maximize=bool(maximize))
         _check_names(state)
         self.__setstate__(state)

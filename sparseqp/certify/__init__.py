@@ -54,7 +54,10 @@ def certify(
     Settings(eps_abs=eps_abs, eps_rel=eps_rel, max_gap=max_gap)
     problem = unchanged(problem)
     if isinstance(x, Result):
-        y, z, certificate, x = x.y, x.z, x.certificate, x.x
+        y = x.y
+        z = x.z
+        certificate = x.certificate
+        x = x.x
     m, n = problem.A.shape
     x = inputs.vector("x", in_order(problem, "x", x), n)
     y = np.zeros(m) if y is None else inputs.vector("y", in_order(problem, "y", y, rows=True), m)
@@ -71,10 +74,13 @@ def verdict(
     problem: Problem, judge: Judge, measures: Measures, certificate: Certificate | None, max_gap: float | None
 ) -> Verdict:
     """The status that a measured point and a certificate prove between them."""
-    status, objective = measures.status(max_gap), measures.objective + problem.offset
+    status = measures.status(max_gap)
+    objective = measures.objective + problem.offset
     if certificate is not None:
         if judge.proves_infeasible(certificate.y, certificate.z):
-            status, objective = Status.infeasible, np.inf
+            status = Status.infeasible
+            objective = np.inf
         elif measures.primal_excess <= 1 and judge.is_ray(certificate.x):
-            status, objective = Status.unbounded, -np.inf
+            status = Status.unbounded
+            objective = -np.inf
     return Verdict(status, problem.objective_sign * objective + 0.0, *measures[1:4])

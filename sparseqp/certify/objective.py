@@ -37,7 +37,8 @@ class Data(Protocol):
 
 def both_ways(matrix: Sparse) -> tuple[Lines, Lines]:
     """A CSC array and its transpose, for the kernels."""
-    parts, rows = parts_of(matrix), matrix.shape[0]
+    parts = parts_of(matrix)
+    rows = matrix.shape[0]
     return Lines(*parts, rows, True), Lines(*parts, rows)
 
 
@@ -45,7 +46,8 @@ class Squares:
     """The term |Gx - b|^2 / 2. The products of an operator are taken as they come."""
 
     def __init__(self, G: Any, b: Vector | None) -> None:
-        self._G, self._b = G, np.zeros(G.shape[0]) if b is None else b
+        self._G = G
+        self._b = np.zeros(G.shape[0]) if b is None else b
         self._lines = both_ways(G) if sp.issparse(G) else None
         self._is_dense = isinstance(G, np.ndarray)
 
@@ -67,7 +69,8 @@ class Squares:
 
     def add_gradient(self, x: Vector, high: Vector, low: Vector) -> float:
         """Add G'(Gx - b), and return the term's value."""
-        residual, remainder = -self._b, np.zeros(self._b.size)
+        residual = -self._b
+        remainder = np.zeros(self._b.size)
         self._add(False, x, residual, remainder)
         if remainder.any():
             low += self.times(remainder, transposed=True)
@@ -86,9 +89,11 @@ class Squares:
     def terms(self, x: Vector) -> Vector:
         """The size of what G'Gx sums."""
         if self._lines is not None:
-            return self._lines[1].magnitudes(self._lines[0].magnitudes(x))
+            G, Gt = self._lines
+            return Gt.magnitudes(G.magnitudes(x))
         if self._is_dense:
-            return np.asarray(((G := np.abs(self._G)) @ np.abs(x)) @ G)
+            sizes = np.abs(self._G)
+            return np.asarray((sizes @ np.abs(x)) @ sizes)
         return np.full(x.size, largest(self.times(self.times(x), transposed=True)))
 
 
@@ -107,9 +112,11 @@ class Objective:
 
     def at(self, x: Vector) -> tuple[float, Vector, Vector]:
         """The value, and the gradient as its rounded part and the remainder."""
-        high, low = self._q.copy(), np.zeros(x.size)
+        high = self._q.copy()
+        low = np.zeros(x.size)
         sums.add_image(self._P, x, high, low)
-        (first, rest), (second, more) = sums.exact_dot(high, x), sums.exact_dot(self._q, x)
+        first, rest = sums.exact_dot(high, x)
+        second, more = sums.exact_dot(self._q, x)
         value = 0.5 * ((first + second) + (rest + more + dot(low, x)))
         return value + (0.0 if self._squares is None else self._squares.add_gradient(x, high, low)), high, low
 
@@ -119,7 +126,8 @@ class Objective:
 
     def exact_image(self, x: Vector) -> Vector:
         """Px, summed in twice the precision."""
-        sums.add_image(self._P, x, image := np.zeros(x.size), np.zeros(x.size))
+        image = np.zeros(x.size)
+        sums.add_image(self._P, x, image, np.zeros(x.size))
         return image
 
     def misfit(self, x: Vector) -> float:

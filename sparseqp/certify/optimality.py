@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +23,13 @@ AT_ROUNDING = 1e-12  # a relative error that no other method would improve on
 
 
 class Errors(NamedTuple):
-    """A point's errors, entry by entry, and the rows' values as their rounded parts and remainders."""
+    """A point's errors, entry by entry."""
 
-    stationarity: Vector
-    rows: Vector
+    stationarity: Vector  # Px + q + A'y + z
+    rows: Vector  # how far Ax is beyond its limits
     bounds: Vector
-    Ax: tuple[Vector, Vector]
+    Ax: Vector
+    Ax_remainder: Vector  # what rounding Ax left over
 
 
 class Measures(NamedTuple):
@@ -59,9 +61,22 @@ class Measures(NamedTuple):
         return None
 
 
-def usable(multiplier: Vector, lower: Vector, upper: Vector) -> Vector:
+class Support(NamedTuple):
+    """The sum of each multiplier times the limit that it points at."""
+
+    multipliers: Vector  # without those that point at an infinite limit
+    value: float
+    remainder: float  # what rounding the value left over
+    terms: float  # the sum of the products' magnitudes
+
+
+def support(multipliers: Vector, lower: Vector, upper: Vector) -> Support:
+    return Support(*sums.support(multipliers, lower, upper))
+
+
+def usable(multipliers: Vector, lower: Vector, upper: Vector) -> Vector:
     """The multipliers without those that point at an infinite limit."""
-    return sums.support(multiplier, lower, upper)[0]
+    return support(multipliers, lower, upper).multipliers
 
 
 def _floor(scale: float) -> float:
@@ -76,7 +91,9 @@ class OptimalityJudge:
     """Tests points against one problem at one pair of tolerances."""
 
     def __init__(self, data: Data, eps_abs: float, eps_rel: float) -> None:
-        self.data, self.eps_abs, self.eps_rel = data, eps_abs, eps_rel
+        self.data = data
+        self.eps_abs = eps_abs
+        self.eps_rel = eps_rel
         self.A, self.At = both_ways(data.A)
 
     @cached
@@ -84,49 +101,69 @@ class OptimalityJudge:
         return Objective(self.data)
 
     def measure(self, x: Vector, y: Vector, z: Vector) -> Measures:
-        data, q = self.data, self.objective.linear
+        data = self.data
+        q = self.objective.linear
         if largest(x, y, z) == np.inf:
             return Measures(np.nan, np.inf, np.inf, np.inf, np.inf, np.inf, np.inf, np.inf, None)
-        (y, *on_rows, row_terms), (z, *on_bounds, bound_terms) = (
-            sums.support(y, data.l, data.u),
-            sums.support(z, data.lb, data.ub),
-        )
+        on_rows = support(y, data.l, data.u)
+        on_bounds = support(z, data.lb, data.ub)
+        y, z = on_rows.multipliers, on_bounds.multipliers
+
+        # The gap is x'(Px + q) plus the two support values. `high + low` is Px + q in twice the precision.
         value, high, low = self.objective.at(x)
-        along, slope, Px = sums.exact_dot(high, x), dot(q, x), high - q
-        signed = _sum(along[0], on_rows[0], on_bounds[0]) + (along[1] + dot(low, x) + on_rows[1] + on_bounds[1])
-        gap = abs(signed)
-        gap_scale = max(abs(along[0] - slope), abs(slope), abs(on_rows[0]), abs(on_bounds[0]))
+        Px = high - q
+        slope = dot(q, x)
+        along, along_remainder = sums.exact_dot(high, x)
+        remainders = along_remainder + dot(low, x) + on_rows.remainder + on_bounds.remainder
+        signed_gap = _sum(along, on_rows.value, on_bounds.value) + remainders
+        gap = abs(signed_gap)
+        gap_scale = max(abs(along - slope), abs(slope), abs(on_rows.value), abs(on_bounds.value))
+
         dual_scale = largest(Px, q, z)
         if y.size:
             sums.add_image(self.At, y, high, low)
             dual_scale = max(dual_scale, largest(high - q - Px))
-        Ax = np.zeros(y.size), np.zeros(y.size)
-        sums.add_image(self.A, x, *Ax)
-        off_rows, row_error, row_size = sums.violations(*Ax, data.l, data.u)
+        stationarity = (high + z) + low
+        dual = largest(stationarity)
+
+        Ax = np.zeros(y.size)
+        Ax_remainder = np.zeros(y.size)
+        sums.add_image(self.A, x, Ax, Ax_remainder)
+        off_rows, row_error, row_size = sums.violations(Ax, Ax_remainder, data.l, data.u)
         off_bounds, bound_error, x_size = sums.violations(x, None, data.lb, data.ub)
-        errors = Errors((high + z) + low, off_rows, off_bounds, Ax)
-        primal, dual, primal_scale = max(row_error, bound_error), largest(errors.stationarity), max(row_size, x_size)
+        primal = max(row_error, bound_error)
+        primal_scale = max(row_size, x_size)
+        errors = Errors(stationarity, off_rows, off_bounds, Ax, Ax_remainder)
 
         gap_excess = self._excess(gap, gap_scale)
-        linear = abs(slope + on_rows[0] + on_bounds[0])
+        linear = abs(slope + on_rows.value + on_bounds.value)
         if gap_excess > 1 and self.eps_rel and min(gap, linear) <= self.eps_abs + EXCUSED_GAP * gap_scale:
-            # The gap is x' times the dual residual, plus each multiplier times its limit's distance.
-            first, share, size = dot(x, errors.stationarity), min(ROUNDING, self.eps_rel), np.abs(x)
-            terms = row_terms + bound_terms + dot(size, self.At.magnitudes(y))
-            noise = share * dot(size, self.objective.hessian_terms(x) + np.abs(q)) + share * terms
-            rest = max(abs(signed - first) - share * terms, 0.0) + max(abs(first) - noise, 0.0)
-            gap_excess = min(gap_excess, self._excess(rest, gap_scale))
+            real_gap = self._gap_beyond_rounding(signed_gap, x, stationarity, on_rows, on_bounds)
+            gap_excess = min(gap_excess, self._excess(real_gap, gap_scale))
         return Measures(
-            value,
-            primal,
-            dual,
-            gap if gap == gap else np.inf,
-            self._primal_excess(primal, primal_scale, errors, x),
-            self._dual_excess(dual, dual_scale, errors, x, y, Px),
-            gap_excess,
-            max(_ratio(primal, primal_scale), _ratio(dual, dual_scale), _ratio(gap, gap_scale)),
-            errors,
+            objective=value,
+            primal_residual=primal,
+            dual_residual=dual,
+            duality_gap=np.inf if math.isnan(gap) else gap,
+            primal_excess=self._primal_excess(primal, primal_scale, errors, x),
+            dual_excess=self._dual_excess(dual, dual_scale, errors, x, y, Px),
+            gap_excess=gap_excess,
+            relative=max(_ratio(primal, primal_scale), _ratio(dual, dual_scale), _ratio(gap, gap_scale)),
+            errors=errors,
         )
+
+    def _gap_beyond_rounding(
+        self, signed_gap: float, x: Vector, stationarity: Vector, on_rows: Support, on_bounds: Support
+    ) -> float:
+        """gap = x'stationarity + the sum of each multiplier times its limit's distance. Each of the two parts is
+        lessened by what rounding the point can leave in it."""
+        share = min(ROUNDING, self.eps_rel)
+        size = np.abs(x)
+        dual_part = dot(x, stationarity)
+        distance_part = signed_gap - dual_part
+        distance_noise = share * (on_rows.terms + on_bounds.terms + dot(size, self.At.magnitudes(on_rows.multipliers)))
+        dual_noise = share * dot(size, self.objective.hessian_terms(x) + np.abs(self.objective.linear)) + distance_noise
+        return max(abs(distance_part) - distance_noise, 0.0) + max(abs(dual_part) - dual_noise, 0.0)
 
     def _excess(self, error: float, scale: float) -> float:
         return _ratio(error, self.eps_abs + self.eps_rel * scale)
@@ -134,8 +171,9 @@ class OptimalityJudge:
     def _primal_excess(self, error: float, scale: float, errors: Errors, x: Vector) -> float:
         if self._excess(error, _floor(scale)) <= 1 or not self.eps_rel:
             return self._excess(error, scale)
-        terms, size = self.A.magnitudes(x), np.abs(x)
-        rows = self._own_excess(errors.rows, np.abs(errors.Ax[0]) + CANCELLED_SHARE * terms, terms, scale)
+        terms = self.A.magnitudes(x)
+        size = np.abs(x)
+        rows = self._own_excess(errors.rows, np.abs(errors.Ax) + CANCELLED_SHARE * terms, terms, scale)
         return max(rows, self._own_excess(errors.bounds, size, size, scale))
 
     def _dual_excess(self, error: float, scale: float, errors: Errors, x: Vector, y: Vector, Px: Vector) -> float:
@@ -153,9 +191,8 @@ class OptimalityJudge:
         return largest(errors[errors != 0] / allowed[errors != 0]) if largest(allowed) < np.inf else np.inf
 
 
-def _sum(*terms: float) -> float:
+def _sum(a: float, b: float, c: float) -> float:
     """Three numbers' sum, without the rounding of the first two's if they are to cancel against the third."""
-    a, b, c = terms
     first = a + b
     taken = first - a
     return (first + c) + ((a - (first - taken)) + (b - taken))

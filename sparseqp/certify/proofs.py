@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from sparseqp.arrays import Vector, dot, largest
-from sparseqp.certify.optimality import OptimalityJudge, usable
+from sparseqp.certify.optimality import OptimalityJudge, Support, support, usable
 from sparseqp.kernels import sums
 from sparseqp.result import Certificate
 
@@ -28,6 +29,13 @@ RAY_MULTIPLES = np.linspace(1, 0.5, 256, endpoint=False)
 Operator = Callable[[Vector], Vector]
 
 
+class Equations(NamedTuple):
+    """Those that a proof should satisfy."""
+
+    misses: Vector
+    terms: Vector  # the size of what each one sums
+
+
 class Judge(OptimalityJudge):
     """Tests points, and proofs that there is no optimal one."""
 
@@ -40,9 +48,12 @@ class Judge(OptimalityJudge):
     def suggests_infeasible(self, y: Vector, tolerance: float) -> bool:
         """Whether row multipliers come near to a proof of infeasibility."""
         data = self.data
-        y, on_rows, _, _ = sums.support(y, data.l, data.u)
-        z, on_bounds, _, _ = sums.support(pull := -(self.At @ y), data.lb, data.ub)
-        return (margin := -on_rows - on_bounds) > 0 and largest(z - pull) <= tolerance * min(largest(y, z), margin)
+        on_rows = support(y, data.l, data.u)
+        pull = -(self.At @ on_rows.multipliers)
+        on_bounds = support(pull, data.lb, data.ub)
+        margin = -on_rows.value - on_bounds.value
+        size = largest(on_rows.multipliers, on_bounds.multipliers)
+        return margin > 0 and largest(on_bounds.multipliers - pull) <= tolerance * min(size, margin)
 
     def farkas(self, y: Vector) -> Certificate | None:
         """Complete row multipliers into a checked proof of infeasibility, if they are one."""
@@ -52,24 +63,27 @@ class Judge(OptimalityJudge):
     def proves_infeasible(self, y: Vector, z: Vector) -> bool:
         """Farkas: A'y + z = 0, while the support value of (y, z) is negative."""
         data = self.data
-        (y, *on_rows), (z, *on_bounds) = sums.support(y, data.l, data.u), sums.support(z, data.lb, data.ub)
-        high, low, terms = map(sum, zip(on_rows, on_bounds, strict=True))
-        sums.add_image(self.At, y, miss := z.copy(), np.zeros(z.size))
-        if not largest(miss) <= PROOF_TOLERANCE * min(largest(y, z), -(high + low)):
+        on_rows = support(y, data.l, data.u)
+        on_bounds = support(z, data.lb, data.ub)
+        y, z = on_rows.multipliers, on_bounds.multipliers
+        margin = _margin(on_rows, on_bounds)
+        miss = z.copy()
+        sums.add_image(self.At, y, miss, np.zeros(z.size))
+        if not largest(miss) <= PROOF_TOLERANCE * min(largest(y, z), margin):
             return False
         limits = np.where(y > 0, data.u, np.where(y < 0, data.l, 0.0))
         doubt = dot(np.abs(limits), _leeway(y, miss, self.At.magnitudes, self.A.magnitudes))
-        return _outweighs(-(high + low), terms, doubt, (miss, self.At.magnitudes(_blurred(y))))
+        balance = Equations(miss, self.At.magnitudes(_blurred(y)))
+        return _outweighs(margin, on_rows.terms + on_bounds.terms, doubt, balance)
 
     def margin(self, proof: Certificate) -> float:
         """Minus the support value of a Farkas vector."""
-        _, *on_rows, _ = sums.support(proof.y, self.data.l, self.data.u)
-        _, *on_bounds, _ = sums.support(proof.z, self.data.lb, self.data.ub)
-        return -(sum(on_rows) + sum(on_bounds))
+        data = self.data
+        return _margin(support(proof.y, data.l, data.u), support(proof.z, data.lb, data.ub))
 
     def mismatch(self, proof: Certificate) -> float:
         """The share of their size by which the rows' limits would have to move, for a Farkas vector to fail."""
-        *_, row_terms = sums.support(proof.y, self.data.l, self.data.u)
+        row_terms = support(proof.y, self.data.l, self.data.u).terms
         return self.margin(proof) / row_terms if row_terms else np.inf
 
     def suggests_ray(self, direction: Vector, tolerance: float) -> bool:
@@ -115,12 +129,17 @@ class Judge(OptimalityJudge):
         is_flat = dot(ray, image) <= PROOF_NOISE**2 * dot(np.abs(ray), self.objective.hessian_terms(ray))
         if not (is_flat or largest(image) <= PROOF_TOLERANCE * min(largest(ray), -dot(data.q, ray))):
             return False
-        bend = self.objective.hessian_times(ray), self.objective.hessian_terms(_blurred(ray))
-        rows = _blocked(self.A @ ray, data.l, data.u), self.A.magnitudes(_blurred(ray))
-        leeway = _leeway(ray, rows[0], self.A.magnitudes, self.At.magnitudes)
-        leeway += _leeway(ray, bend[0], self.objective.hessian_terms, self.objective.hessian_terms)
-        prices, margin = np.abs(data.q), -sum(sums.exact_dot(data.q, ray))
+        bend = Equations(self.objective.hessian_times(ray), self.objective.hessian_terms(_blurred(ray)))
+        rows = Equations(_blocked(self.A @ ray, data.l, data.u), self.A.magnitudes(_blurred(ray)))
+        leeway = _leeway(ray, rows.misses, self.A.magnitudes, self.At.magnitudes)
+        leeway += _leeway(ray, bend.misses, self.objective.hessian_terms, self.objective.hessian_terms)
+        prices = np.abs(data.q)
+        margin = -sum(sums.exact_dot(data.q, ray))
         return _outweighs(margin, dot(prices, np.abs(ray)), dot(prices, leeway), bend, rows)
+
+
+def _margin(on_rows: Support, on_bounds: Support) -> float:
+    return -((on_rows.value + on_bounds.value) + (on_rows.remainder + on_bounds.remainder))
 
 
 def _leeway(proof: Vector, miss: Vector, terms: Operator, transposed: Operator) -> Vector:
@@ -135,8 +154,8 @@ def _blurred(proof: Vector) -> Vector:
     return np.abs(proof) + PROOF_NOISE / PROOF_BACKWARD_ERROR * largest(proof)
 
 
-def _outweighs(margin: float, terms: float, doubt: float, *equations: tuple[Vector, Vector]) -> bool:
-    """Whether equations, each given by its misses and its terms, hold closely enough for this margin to count."""
+def _outweighs(margin: float, terms: float, doubt: float, *equations: Equations) -> bool:
+    """Whether the equations hold closely enough for this margin to count."""
     missed = max(largest(miss[miss != 0] / sizes[miss != 0]) for miss, sizes in equations)
     return missed <= PROOF_BACKWARD_ERROR and margin > max(
         MARGIN * max(missed, LEAST_MISS) * terms, MARGIN * doubt, UNDERFLOW

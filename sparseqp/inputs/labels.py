@@ -83,7 +83,8 @@ def align(
 def keyed(name: str, value: Any, known: Labels) -> Any:
     """A mapping's or a labelled vector's values in the known order. Anything else is returned as it is."""
     if isinstance(value, Mapping):
-        values, order = list(value.values()), _order(Labels(name, texts_of(value)), known)
+        values = list(value.values())
+        order = _order(Labels(name, texts_of(value)), known)
         return values if order is None else [values[at] for at in order]
     data = {name: value}
     align(data, [name], known=known)
@@ -145,7 +146,8 @@ def _order(labels: Labels, leader: Labels) -> list[int] | None:
         return None
     if labels.names is None and (len(labels.texts) != len(leader.texts) or not _are_positions(leader)):
         return None
-    own, wanted = labels.names or texts_of(labels.texts), leader.names or texts_of(leader.texts)
+    own = labels.names or texts_of(labels.texts)
+    wanted = leader.names or texts_of(leader.texts)
     if own == wanted:
         return None
     remedy = "; to pair them by position, pass plain arrays"

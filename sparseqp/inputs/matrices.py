@@ -27,10 +27,13 @@ def _first_entry(matrix: Sparse, bad: Any) -> tuple[str, Any]:
 
 def _from_sparse(name: str, value: Sparse) -> Sparse:
     if check_indices(name, value) and value.dtype.kind in "biuf":
-        (m, n), count = value.shape, int(value.indptr[-1])
-        index, copied = _index_type(count, m, n), np.array if value.format == "csc" else np.ascontiguousarray
+        m, n = value.shape
+        count = int(value.indptr[-1])
+        index = _index_type(count, m, n)
+        copied = np.array if value.format == "csc" else np.ascontiguousarray
         data = copied(value.data[:count], np.float64)
-        indices, indptr = copied(value.indices[:count], index), copied(value.indptr, index)
+        indices = copied(value.indices[:count], index)
+        indptr = copied(value.indptr, index)
         if value.format == "csc":
             return assembled("csc", indptr, indices, data, (m, n))
         result = assembled("csc", np.empty(n + 1, index), np.empty(count, index), np.empty(count), (m, n))
@@ -100,7 +103,8 @@ def hessian(value: Any, n: int) -> Sparse:
     if checks.symmetrise(P.indptr, P.indices, P.data):
         return P
     below_diagonal = (P.indices - np.repeat(np.arange(n), np.diff(P.indptr)))[P.data != 0]
-    has_lower, has_upper = (below_diagonal > 0).any(), (below_diagonal < 0).any()
+    has_lower = (below_diagonal > 0).any()
+    has_upper = (below_diagonal < 0).any()
     if has_lower != has_upper:
         raise InputError(
             f"P holds only its {'lower' if has_lower else 'upper'} triangle, which is ambiguous.\n"

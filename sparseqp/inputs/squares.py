@@ -84,7 +84,8 @@ def _operator(value: Any) -> Any:
         if G.dtype is not None and G.dtype.kind == "c":
             raise InputError("G is complex; the data must be real")
         u, v = np.split(np.random.default_rng(0).standard_normal(sum(G.shape)), [G.shape[0]])
-        Gv, Gtu = vector("G.matvec(x)", G.matvec(v), u.size), vector("G.rmatvec(r)", G.rmatvec(u), v.size)
+        Gv = vector("G.matvec(x)", G.matvec(v), u.size)
+        Gtu = vector("G.rmatvec(r)", G.rmatvec(u), v.size)
     except NotImplementedError:
         raise InputError("G is an operator without rmatvec; give it one that multiplies by G's transpose") from None
     except InputError:

@@ -119,7 +119,8 @@ def _is_numeric(value: Any) -> bool:
 
 def limits(low_name: str, low: Any, high_name: str, high: Any, size: int) -> tuple[Vector, Vector]:
     """Lower and upper limits, in order, and infinite where they are None. Two that cross by rounding meet halfway."""
-    lower, upper = _limit(low_name, low, size, -np.inf), _limit(high_name, high, size, np.inf)
+    lower = _limit(low_name, low, size, -np.inf)
+    upper = _limit(high_name, high, size, np.inf)
     if checks.clean_limits(lower, upper, INFINITE):
         return lower, upper
     for name, array, absent in ((low_name, lower, -np.inf), (high_name, upper, np.inf)):

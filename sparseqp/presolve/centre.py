@@ -27,24 +27,29 @@ class Centring(InPlace):
     unit = 1.0
 
     def __init__(self, outer: Model, judge: Judge, centre: Point, firm: Mask, forgiving: bool) -> None:
-        self._outer, self._x = outer, centre.x
-        n, force = outer.n, centre.force
+        self._outer = outer
+        self._x = centre.x
+        n = outer.n
+        force = centre.force
         self._taken = force * (firm | (outer.lower == outer.upper))
         measures = judge.measure(centre.x, self._taken[n:], self._taken[:n])
         assert measures.errors is not None
         self.offset = measures.objective
-        q, left = measures.errors.stationarity, force - self._taken
+        q = measures.errors.stationarity
+        left = force - self._taken
         gradient = judge.objective.at(centre.x)[1]
         if largest(q) > CANCELLING * largest(gradient):
-            q, self._taken, left = gradient, 0 * force, 0 * force
+            q = gradient
+            self._taken = 0 * force
+            left = 0 * force
 
-        rows, row_remainders = measures.errors.Ax
-        values = np.concatenate([centre.x, rows])
-        remainders = np.concatenate([np.zeros(n), row_remainders])
+        values = np.concatenate([centre.x, measures.errors.Ax])
+        remainders = np.concatenate([np.zeros(n), measures.errors.Ax_remainder])
         lower, upper = ((limit - values) - remainders for limit in (outer.lower, outer.upper))
         if forgiving:
             broken = clip(np.zeros(lower.size), lower, upper)
-            lower, upper = lower - broken, upper - broken
+            lower = lower - broken
+            upper = upper - broken
         lower = np.where(firm & (force > 0), upper, lower)
         upper = np.where(firm & (force < 0), lower, upper)
         matrices = outer.matrices.like(outer.P, outer.A, outer.matrices.design)  # which will be scaled anew
@@ -52,7 +57,9 @@ class Centring(InPlace):
         self.start = Guess(Point(np.zeros(n), left[n:], left[:n]), None)
 
     def restore(self, point: Point) -> Point:
-        outer, x, force = self._outer, self._x + point.x, point.force + self._taken
+        outer = self._outer
+        x = self._x + point.x
+        force = point.force + self._taken
         force[np.abs(force) <= AT_LIMIT * np.abs(self._taken)] = 0.0  # what the correction cancels was all noise
         x = np.where(point.x == outer.lb - self._x, outer.lb, np.where(point.x == outer.ub - self._x, outer.ub, x))
         return Point(x, force[outer.n :], force[: outer.n])

@@ -65,7 +65,9 @@ class Relaxation:
 
     def apply(self, guess: Guess) -> Guess:
         """An active row's slack is put on its limit."""
-        (x, y, z), split, model = guess.point, self.split, self.model
+        x, y, z = guess.point
+        split = self.split
+        model = self.model
         pushes = y[split.slacked] * split.norms
         limits = np.where(pushes > 0, model.ub[x.size :], model.lb[x.size :])
         slacks = (self.outer.A @ x)[split.slacked] / split.norms
@@ -100,5 +102,6 @@ def _split(model: Model) -> Split:
     rows = sp.hstack([model.A, columns], format="csc").tocsr()
     size = model.n + slacked.size
     P = assembled("csr", np.pad(model.P.indptr, (0, slacked.size), "edge"), model.P.indices, model.P.data, (size, size))
-    groups, coupled = np.flatnonzero(is_group), np.flatnonzero(~is_group)
+    groups = np.flatnonzero(is_group)
+    coupled = np.flatnonzero(~is_group)
     return Split(model.matrices.like(P, rows[groups].tocsc()), rows[coupled], groups, coupled, slacked, norms)

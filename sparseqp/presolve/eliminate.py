@@ -30,16 +30,21 @@ class Elimination:
     unit = 1.0
 
     def __init__(self, outer: Model, outcome: Outcome) -> None:
-        self.outer, self.model, self.offset = outer, outcome.model, outcome.offset
-        self.steps, self._kept = outcome.plan.steps, outcome.plan.kept
+        self.outer = outer
+        self.model = outcome.model
+        self.offset = outcome.offset
+        self.steps = outcome.plan.steps
+        self._kept = outcome.plan.kept
         self._variables = self._kept[: self.model.n]
 
     def apply(self, guess: Guess) -> Guess:
-        model, force = self.model, guess.point.force
+        model = self.model
+        force = guess.point.force
         sides = np.zeros(force.size, dtype=np.int8) if guess.sides is None else guess.sides.copy()
         for step in self.steps:
             step.carry(force, sides)
-        force, sides = usable(force[self._kept], model.lower, model.upper), sides[self._kept]
+        force = usable(force[self._kept], model.lower, model.upper)
+        sides = sides[self._kept]
         sides[np.isinf(np.where(sides > 0, model.upper, model.lower))] = 0
         point = Point(guess.point.x[self._variables], force[model.n :], force[: model.n])
         return Guess(point, None if guess.sides is None else _with_equalities(model, sides))
@@ -79,8 +84,10 @@ def _with_equalities(model: Model, sides: Sides) -> Sides:
 
 def _is_on_face(model: Model, x: Vector, force: Vector) -> bool:
     """Whether each multiplier belongs to a limit that holds, as at a face's solution and not at an interior point."""
-    n, limited = model.n, (model.lower < model.upper) & (np.isfinite(model.lower) | np.isfinite(model.upper))
-    pushed, limits = limited & (force != 0), np.where(force > 0, model.upper, model.lower)
+    n = model.n
+    limited = (model.lower < model.upper) & (np.isfinite(model.lower) | np.isfinite(model.upper))
+    pushed = limited & (force != 0)
+    limits = np.where(force > 0, model.upper, model.lower)
     if (pushed[:n] & (x != limits[:n])).any():
         return False
     values = model.values(x)

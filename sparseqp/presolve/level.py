@@ -70,9 +70,12 @@ class Levelling(InPlace):
     unit = 1.0
 
     def __init__(self, outer: Model, level: Level) -> None:
-        old, along, fixed = outer.matrices, outer.At @ level.multiples, _fixed_part(outer, level)
+        old = outer.matrices
+        along = outer.At @ level.multiples
+        fixed = _fixed_part(outer, level)
         matrices = old.keep("levelled", lambda: old.like(old.P, old.A, _less(outer, level.left, along)), along)
-        self._level, self._height = level, -dot(level.row, outer.q) / dot(level.row, level.row)
+        self._level = level
+        self._height = -dot(level.row, outer.q) / dot(level.row, level.row)
         self.offset = fixed * (0.5 * fixed - self._height)
         q = (outer.q + self._height * level.row) + (fixed - self._height) * (level.row - along)
         self.model = replace(outer, matrices=matrices, q=q)
@@ -91,7 +94,10 @@ class _Less:
     """An operator less an outer product, with some zero columns after its own."""
 
     def __init__(self, G: Any, left: Vector, row: Vector, spare: int) -> None:
-        self._G, self._left, self._row, self._zeros = G, left, row, np.zeros(spare)
+        self._G = G
+        self._left = left
+        self._row = row
+        self._zeros = np.zeros(spare)
         self.shape = left.size, row.size + spare
 
     def matvec(self, x: Vector) -> Vector:
@@ -105,7 +111,8 @@ class _Less:
 def _less(model: Model, left: Vector, row: Vector, spare: int = 0) -> Design:
     if not isinstance(model.G, np.ndarray):
         return design_of(_Less(model.G, left, row, spare), model.context)
-    rest, n = np.zeros((left.size, row.size + spare)), row.size
+    rest = np.zeros((left.size, row.size + spare))
+    n = row.size
     np.subtract(model.G, np.multiply.outer(left, row, out=rest[:, :n]), out=rest[:, :n])
     return design_of(rest, model.context)
 
@@ -120,13 +127,15 @@ def _level(model: Model, equal: Mask) -> Level | None:
     if isinstance(G, np.ndarray):
         squares = np.einsum("ij,ij->i", G, G)
         left = G @ G[squares.argmax()]
-        row = (left := left / (norm(left) or 1.0)) @ G
+        left = left / (norm(left) or 1.0)
+        row = left @ G
         whole = squares.sum()
     else:
         assert model.matrices.design is not None
         row = model.matrices.design.normal_product(np.random.default_rng(0).standard_normal(model.n))
         left = np.array(G.matvec(row / (norm(row) or 1.0)), dtype=np.float64).ravel()
-        row = np.array(G.rmatvec(left := left / (norm(left) or 1.0)), dtype=np.float64).ravel()
+        left = left / (norm(left) or 1.0)
+        row = np.array(G.rmatvec(left), dtype=np.float64).ravel()
         whole = dot(row, row) + _less(model, left, row).column_squares().sum()
     if not dot(row, row) > (DOMINANT if model.m else DOMINANT_ON_A_BOX) * whole:
         return None

@@ -30,7 +30,9 @@ class Normalising(InPlace):
     def of(cls, model: Model) -> Normalising | None:
         """None if the data are ordinary."""
         P, A = model.matrices.keep("extents", lambda: (extent(model.P.data), extent(model.A.data)))
-        q, bounds, limits = extent(model.q), extent(model.lb, model.ub), extent(model.l, model.u)
+        q = extent(model.q)
+        bounds = extent(model.lb, model.ub)
+        limits = extent(model.l, model.u)
         sizes = (P[1], q[1], A[1], bounds[1], limits[1])
         is_ordinary = all(not size or 2.0**-ORDINARY < size < 2.0**ORDINARY for size in sizes)
         if model.G is not None or (is_ordinary and min(P[0], A[0], q[0]) > SPECK):
@@ -48,7 +50,8 @@ class Normalising(InPlace):
         return cls(model, *(STEP * round(power / STEP) * (not is_ordinary) for power in powers))
 
     def __init__(self, outer: Model, length: int, rows: int, cost: int) -> None:
-        self._powers, self.unit = (length, cost - rows, cost - length), float(np.ldexp(1.0, cost))
+        self._powers = (length, cost - rows, cost - length)
+        self.unit = float(np.ldexp(1.0, cost))
 
         def make() -> Matrices:
             return outer.matrices.like(_shifted(outer.P, 2 * length - cost), _shifted(outer.A, length - rows))

@@ -74,17 +74,21 @@ def planned(model: Model) -> Outcome | None:
         outcome = _search(model, cautious=history.searched)
     except ContradictionError:
         return None  # which says nothing about the next vectors
-    history.searched, history.plan = True, None if outcome is None else outcome.plan
+    history.searched = True
+    history.plan = None if outcome is None else outcome.plan
     return outcome
 
 
 def _replay(model: Model, plan: Plan) -> Outcome | None:
-    vectors, steps = Vectors(model), tuple(map(copy, plan.steps))
+    vectors = Vectors(model)
+    steps = tuple(map(copy, plan.steps))
     return _outcome(replace(plan, steps=steps), vectors) if all(step.take(vectors) for step in steps) else None
 
 
 def _search(model: Model, cautious: bool) -> Outcome | None:
-    pattern, vectors, steps = Pattern(model, cautious), Vectors(model), list[Step]()
+    pattern = Pattern(model, cautious)
+    vectors = Vectors(model)
+    steps = list[Step]()
 
     def run(rules: tuple[Rule, ...], size: int) -> int:
         taken = len(steps)
@@ -97,9 +101,11 @@ def _search(model: Model, cautious: bool) -> Outcome | None:
         model.context.poll()
         return size if len(steps) == taken else _size(pattern, vectors)
 
-    size = run(OPENING, whole := _size(pattern, vectors))
+    whole = _size(pattern, vectors)
+    size = run(OPENING, whole)
     for _ in range(MAX_ROUNDS):
-        before, size = size, run(ROUND, size)
+        before = size
+        size = run(ROUND, size)
         if before - size <= ROUND_GAIN * whole:
             break
     if whole - size <= TOTAL_GAIN * whole:
@@ -120,7 +126,9 @@ def _size(pattern: Pattern, vectors: Vectors) -> int:
 
 def _outcome(plan: Plan, vectors: Vectors) -> Outcome | None:
     """The reduced model, unless it has a fixed variable, a free row or a number out of range."""
-    n, lower, upper = plan.matrices.A.shape[1], vectors.lower[plan.kept], vectors.upper[plan.kept]
+    n = plan.matrices.A.shape[1]
+    lower = vectors.lower[plan.kept]
+    upper = vectors.upper[plan.kept]
     model = Model(plan.matrices, vectors.q[plan.kept[:n]], lower[n:], upper[n:], lower[:n], upper[:n])
     in_order = (model.lb < model.ub).all() and (model.u - model.l >= 0).all()
     in_range = np.isfinite([vectors.q_sizes.max(), vectors.sizes.max(), vectors.offset]).all()

@@ -49,12 +49,15 @@ class Reduction:
     unit = 1.0
 
     def __init__(self, outer: Model) -> None:
-        self.outer, self.model, self.offset = outer, outer, 0.0
+        self.outer = outer
+        self.model = outer
+        self.offset = 0.0
         self.conflict: Vector | None = None
         self.severity = 0.0  # the crossing, over the most that is taken for rounding
         self._rounds: list[list[Merger]] = []
         self._restriction: Restriction | None = None
-        self._alive, self._free = np.isfinite(outer.l) | np.isfinite(outer.u), outer.lb < outer.ub
+        self._alive = np.isfinite(outer.l) | np.isfinite(outer.u)
+        self._free = outer.lb < outer.ub
         if not self._is_whole() or (outer.m and outer.matrices.keep("reducible rows", self._has_reducible_rows)):
             self._reduce()
 
@@ -65,8 +68,10 @@ class Reduction:
         return bool(self._short_rows(0).rows.size or self._duplicates()[0].size)
 
     def _reduce(self) -> None:
-        outer, n = self.outer, self.outer.n
-        self._lower, self._upper = np.concatenate([outer.lb, outer.l]), np.concatenate([outer.ub, outer.u])
+        outer = self.outer
+        n = self.outer.n
+        self._lower = np.concatenate([outer.lb, outer.l])
+        self._upper = np.concatenate([outer.ub, outer.u])
         if outer.m:
             for done in range(MAX_ROUNDS):
                 if not self._remove_short_rows(done):
@@ -94,12 +99,15 @@ class Reduction:
         return self.outer.matrices.keep(f"short rows {done}", find, self._free)
 
     def _duplicates(self) -> tuple[Indices, Indices, Vector]:
-        matrices, live = self.outer.matrices, (self._free, self._alive.copy())
+        matrices = self.outer.matrices
+        live = (self._free, self._alive.copy())
         return matrices.keep("duplicates", lambda: passes.parallel(columns_of(matrices), *live, SAME_ENTRY), *live)
 
     def _shifts(self) -> tuple[Vector, Vector]:
         """What the fixed variables add to each constraint, and the size of those terms."""
-        n, fixed, columns = self.outer.n, self._fixed_values(), columns_of(self.outer.matrices)
+        n = self.outer.n
+        fixed = self._fixed_values()
+        columns = columns_of(self.outer.matrices)
         shifts, sizes = np.zeros((2, self._lower.size))
         columns.add_to(shifts[n:], fixed)
         columns.add_to(sizes[n:], fixed, absolute=True)
@@ -107,7 +115,8 @@ class Reduction:
 
     def _remove_short_rows(self, done: int) -> bool:
         """Remove the rows with at most one free variable. True if that fixed more variables."""
-        n, short = self.outer.n, self._short_rows(done)
+        n = self.outer.n
+        short = self._short_rows(done)
         if not short.rows.size or not (alive := self._alive[short.rows]).any():
             return False
         shifts, sizes = self._shifts()
@@ -122,7 +131,8 @@ class Reduction:
         if not (single := alive & short.single).any():
             return False
         self._merge(short.rows[single], short.variables[single], short.entries[single], shifts, sizes)
-        before, self._free = self._free, self._lower[:n] < self._upper[:n]
+        before = self._free
+        self._free = self._lower[:n] < self._upper[:n]
         return not np.array_equal(before, self._free)
 
     def _merge_duplicates(self) -> None:
@@ -132,7 +142,8 @@ class Reduction:
 
     def _merge(self, rows: Indices, targets: Indices, ratios: Vector, shifts: Vector, sizes: Vector) -> None:
         """Move the limits of `rows` onto the constraints that they are multiples of."""
-        at, mergers = self.outer.n + rows, []
+        at = self.outer.n + rows
+        mergers = []
         ends = (self._lower[at] - shifts[at]) / ratios, (self._upper[at] - shifts[at]) / ratios
         before = self._lower[targets], self._upper[targets]
         for side, limits, offered in ((-1, self._lower, np.minimum(*ends)), (1, self._upper, np.maximum(*ends))):
@@ -154,7 +165,8 @@ class Reduction:
 
     def _note_crossing(self, target: int, mergers: list[Merger]) -> None:
         """The lower limit of `target` has passed its upper one: the rows that own the two contradict each other."""
-        rows, weights = [], []
+        rows = []
+        weights = []
         for side, owners, targets, ratios in mergers:
             if (found := np.flatnonzero(targets == target)).size:
                 rows.append(owners[found[0]])
@@ -178,10 +190,12 @@ class Reduction:
 
         The limit is the one that the multiplier's sign points at, unless the outer model's `sides` say which rows hold.
         """
-        n, force = self.outer.n, np.concatenate([z, y])
+        n = self.outer.n
+        force = np.concatenate([z, y])
         fixed, columns = self.outer.matrices.keep("fixed columns", self._fixed_columns, self._free)
         for mergers in reversed(self._rounds):
-            change, emptied = np.zeros(self.outer.m), list[Indices]()
+            change = np.zeros(self.outer.m)
+            emptied = list[Indices]()
             for side, rows, targets, ratios in mergers:
                 pushed = side * force[targets] > 0 if sides is None else sides[n + rows] * np.sign(ratios) == side
                 pushed &= ~np.isin(targets, emptied[0]) if emptied and sides is not None else True
@@ -205,7 +219,8 @@ class Reduction:
     def apply(self, guess: Guess) -> Guess:
         (x, y, z), sides = guess
         if self._rounds:
-            n, force = self.outer.n, np.concatenate([z, y])
+            n = self.outer.n
+            force = np.concatenate([z, y])
             sides = None if sides is None else sides.copy()
             for side, rows, targets, ratios in (merger for mergers in self._rounds for merger in mergers):
                 force[targets] += side * np.maximum(side * ratios * y[rows], 0.0)

@@ -30,23 +30,29 @@ class Residuals(NamedTuple):
 
 
 def _residuals(model: Model, free: Mask) -> Residuals | None:
-    P, A, is_alone = model.P, model.A, uncoupled(model.P)
+    P = model.P
+    A = model.A
+    is_alone = uncoupled(model.P)
     # Without bounds, a direct solve does all that substituting a coupled variable would, and fills in less.
     found = np.flatnonzero(free & (lengths(A) == 1) & (is_alone | (not free.all())))
     found = found[np.argsort(~is_alone[found], kind="stable")]
     rows, first = np.unique(A.indices[A.indptr[found]], return_index=True)
     if not 0 < rows.size < model.n:
         return None
-    variables, entries = found[first], A.data[A.indptr[found[first]]]
-    kept, kept_rows = np.delete(np.arange(model.n), variables), np.delete(np.arange(model.m), rows)
-    if lengths(rest := submatrix(A, kept_rows, kept)).max() > 1:
+    variables = found[first]
+    entries = A.data[A.indptr[found[first]]]
+    kept = np.delete(np.arange(model.n), variables)
+    kept_rows = np.delete(np.arange(model.m), rows)
+    rest = submatrix(A, kept_rows, kept)
+    if lengths(rest).max() > 1:
         return None
     definitions = scaled(submatrix(A, rows, kept), -1 / entries, np.ones(kept.size))
     alone, curvatures = is_alone[variables], diagonal_of(P)[variables]
     hessian = submatrix(P, kept, kept)
     if not alone.all():  # these go into P itself, if it stays sparse or small
         T = sp.vstack([sp.eye_array(kept.size), definitions.tocsr()[~alone]], format="csr")
-        block = P[involved := np.concatenate([kept, variables[~alone]])][:, involved]
+        involved = np.concatenate([kept, variables[~alone]])
+        block = P[involved][:, involved]
         terms = lengths(T) @ (with_values(block, np.ones(block.nnz)) @ lengths(T).astype(float))
         if min(terms, kept.size**2) > max(SMALL_HESSIAN, MOST_GROWTH * (P.nnz + A.nnz)):
             return None
@@ -67,14 +73,18 @@ class Unlifting:
     @classmethod
     def of(cls, model: Model) -> Unlifting | None:
         """None unless that leaves a box or simplices."""
-        if model.G is not None or not model.matrices.definite or not (free := model.lb == -np.inf).any():
+        free = model.lb == -np.inf
+        if model.G is not None or not model.matrices.definite or not free.any():
             return None
         free &= (model.ub == np.inf) & bool(model.m and (model.l == model.u).all())
         found = model.matrices.keep("residuals", lambda: _residuals(model, free), free) if free.any() else None
         return None if found is None else cls(model, found)
 
     def __init__(self, outer: Model, found: Residuals) -> None:
-        self._outer, self._found, kept, rows = outer, found, found.kept, found.kept_rows
+        self._outer = outer
+        self._found = found
+        kept = found.kept
+        rows = found.kept_rows
         self._origin = spread(outer.l[found.rows] / found.entries, found.variables, outer.n)
         gradient = outer.matrices.P_lines @ self._origin + outer.q
         self.offset = 0.5 * dot(self._origin, gradient + outer.q)
@@ -88,7 +98,8 @@ class Unlifting:
 
     def restore(self, point: Point) -> Point:
         outer, found = self._outer, self._found
-        x, y = self.restore_direction(point.x) + self._origin, self.restore_farkas(point.y)
+        x = self.restore_direction(point.x) + self._origin
+        y = self.restore_farkas(point.y)
         y[found.rows] = -(outer.matrices.P_lines @ x + outer.q)[found.variables] / found.entries
         return Point(x, y, spread(point.z, found.kept, outer.n))
 

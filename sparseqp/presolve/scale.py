@@ -57,7 +57,8 @@ class Scaling(InPlace):
         self.model = Model(matrices, cost * columns * outer.q, *limits)
 
     def apply(self, guess: Guess) -> Guess:
-        (x, y, z), (columns, rows, cost) = guess.point, self.factors
+        x, y, z = guess.point
+        columns, rows, cost = self.factors
         return Guess(Point(x / columns, cost * y / rows, cost * columns * z), guess.sides)
 
     def restore(self, point: Point) -> Point:
@@ -90,7 +91,8 @@ def _norms(diagonal: Vector, A: Lines, factors: Factors) -> tuple[Vector, Vector
 
 
 def _equilibrate(model: Model) -> Factors:
-    diagonal, A = np.abs(diagonal_of(model.P)), model.matrices.A_lines
+    diagonal = np.abs(diagonal_of(model.P))
+    A = model.matrices.A_lines
     factors = Factors(np.ones(model.n), np.ones(model.m), 1.0)
     norms = _norms(diagonal, A, factors)
     if max(map(_spread, norms)) > UNBALANCED:
@@ -98,7 +100,8 @@ def _equilibrate(model: Model) -> Factors:
         norms = _norms(diagonal, A, factors)
     factors = _ruiz(diagonal, A, factors, norms)
     # A variable in no row and without curvature has no norm. Its scale is that of its bounds.
-    loose, sizes = norms[0] == 0, limit_sizes(model.lb, model.ub, STORED_ZERO)
+    loose = norms[0] == 0
+    sizes = limit_sizes(model.lb, model.ub, STORED_ZERO)
     if (rescaled := _in_natural_units(model, diagonal, factors, loose)) is not None:
         factors = _ruiz(diagonal, A, rescaled, _norms(diagonal, A, rescaled))
     if loose.any():
@@ -131,10 +134,16 @@ def _typical(sizes: Vector) -> float:
 
     Huge sizes that lie far above ordinary ones are left out, however many: they stand for "no limit" or "never".
     """
-    if not (sizes := sizes[sizes > 0]).size:
+    sizes = sizes[sizes > 0]
+    if not sizes.size:
         return 0.0
-    size = float(np.partition(sizes, at := 3 * sizes.size // 4)[at])
-    if size <= NATURAL[1] or (lower := _typical(ordinary := sizes[sizes < size / APART**2])) * size <= 1:
+    upper_quartile = 3 * sizes.size // 4
+    size = float(np.partition(sizes, upper_quartile)[upper_quartile])
+    if size <= NATURAL[1]:
+        return size
+    ordinary = sizes[sizes < size / APART**2]
+    lower = _typical(ordinary)
+    if lower * size <= 1:
         return size
     between = np.count_nonzero((sizes > APART * lower) & (sizes < size / APART))
     return lower if between < ordinary.size / 4 else size
@@ -143,7 +152,8 @@ def _typical(sizes: Vector) -> float:
 def _in_natural_units(model: Model, diagonal: Vector, factors: Factors, ignored: Mask) -> Factors | None:
     """Factors under which x and the gradient are near one in size, if they are far from it under the given ones."""
     columns, rows, cost = factors
-    slope, curvature = _typical(cost * columns * np.abs(model.q) * ~ignored), _typical(cost * columns**2 * diagonal)
+    slope = _typical(cost * columns * np.abs(model.q) * ~ignored)
+    curvature = _typical(cost * columns**2 * diagonal)
     length = _typical(limit_sizes(model.lower, model.upper, STORED_ZERO) * np.concatenate([~ignored / columns, rows]))
     if curvature and slope:  # limits that lie far beyond the unconstrained minimiser say nothing about x
         length = min(length, BALANCED**2 * slope / curvature) if length > 1 else length or slope / curvature
@@ -161,8 +171,11 @@ def _least_squares(model: Model, diagonal: Vector) -> Factors:
     Later passes take the weight off data that no scaling brings near one, such as a zero stored as 1e-17.
     """
     n, m, A = model.n, model.m, model.A
-    columns, cost, own = np.arange(n), np.full(n, n + m), np.arange(n + m)
-    limits, signs = limit_sizes(model.lower, model.upper, STORED_ZERO), np.repeat([-1.0, 1.0], [n, m])
+    columns = np.arange(n)
+    cost = np.full(n, n + m)
+    own = np.arange(n + m)
+    limits = limit_sizes(model.lower, model.upper, STORED_ZERO)
+    signs = np.repeat([-1.0, 1.0], [n, m])
     terms = [
         _Terms.of(A.data, 1.0, (owners(A), 1.0), (n + A.indices, 1.0)),
         _Terms.of(diagonal, 0.5, (columns, 2.0), (cost, 1.0)),
@@ -171,10 +184,15 @@ def _least_squares(model: Model, diagonal: Vector) -> Factors:
     ]
     logs, prior, indices, powers = map(np.concatenate, zip(*terms, strict=True))
     parts = np.arange(0, indices.size + 1, 2, dtype=np.int64), indices.ravel(), powers.ravel(), n + m + 1
-    system, transposed, squares = Lines(*parts), Lines(*parts, True), Lines(*parts[:2], parts[2] ** 2, parts[3], True)
-    found, weights, misses = np.zeros(n + m + 1), prior, logs
+    system = Lines(*parts)
+    transposed = Lines(*parts, True)
+    squares = Lines(*parts[:2], parts[2] ** 2, parts[3], True)
+    found = np.zeros(n + m + 1)
+    weights = prior
+    misses = logs
     for _ in range(REWEIGHTINGS):
-        product, jacobi = partial(system.weighted_square, weights), partial(np.multiply, 1 / (squares @ weights + 1e-9))
+        product = partial(system.weighted_square, weights)
+        jacobi = partial(np.multiply, 1 / (squares @ weights + 1e-9))
         found += conjugate_gradients(
             product, jacobi, -(transposed @ (weights * misses)), ROUGHLY, 30, model.context.poll
         ).solution
@@ -197,7 +215,8 @@ class _Terms(NamedTuple):
     @classmethod
     def of(cls, data: Vector, weight: float, *factors: tuple[Indices, Any]) -> _Terms:
         at = np.flatnonzero(data)
-        indices, powers = np.empty((at.size, 2), np.int32), np.empty((at.size, 2))
+        indices = np.empty((at.size, 2), np.int32)
+        powers = np.empty((at.size, 2))
         for place, (which, power) in enumerate(factors):
             indices[:, place], powers[:, place] = which[at], power[at] if np.ndim(power) else power
         return cls(np.log2(np.abs(data[at])), np.full(at.size, weight), indices, powers)

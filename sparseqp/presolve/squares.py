@@ -19,7 +19,8 @@ from sparseqp.model import Guess, Matrices, Model, Point
 
 def formed(model: Model) -> Model:
     """The same model with G'G in P."""
-    old, design = model.matrices, model.matrices.design
+    old = model.matrices
+    design = model.matrices.design
     assert design is not None
     return replace(model, matrices=old.keep("formed", lambda: old.like(design.gram(old.P), old.A)))
 
@@ -40,7 +41,10 @@ class Lifting:
 
     def _pose(self, outer: Model, matrices: Matrices, G: Any, b: Vector, q: Vector) -> None:
         """With the rows Gx - w = b."""
-        self._outer, self._G, self._b, free = outer, G, b, np.full(b.size, np.inf)
+        self._outer = outer
+        self._G = G
+        self._b = b
+        free = np.full(b.size, np.inf)
         vectors = (q, 0 * b), (outer.l, b), (outer.u, b), (outer.lb, -free), (outer.ub, free)
         self.model = Model(matrices, *map(np.concatenate, vectors))
 

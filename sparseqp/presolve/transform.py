@@ -89,13 +89,19 @@ class Restriction:
     unit = 1.0
 
     def __init__(self, outer: Model, variables: Indices, rows: Indices, x: Vector) -> None:
-        self.outer, self.variables, self.rows = outer, variables, rows
+        self.outer = outer
+        self.variables = variables
+        self.rows = rows
         self._held = x.copy()
         self._held[variables] = 0.0
         matrices = outer.matrices.keep("restriction", self._matrices, variables, rows)
-        q, l, u, self.offset = outer.q, outer.l, outer.u, 0.0
+        q = outer.q
+        l = outer.l
+        u = outer.u
+        self.offset = 0.0
         if self._held.any():
-            design, shift = outer.matrices.design, np.zeros(outer.m)
+            design = outer.matrices.design
+            shift = np.zeros(outer.m)
             pull = np.zeros(outer.n) if design is None else design.normal_product(self._held)
             hessian_of(outer.matrices).add_to(pull, self._held)
             columns_of(outer.matrices).add_to(shift, self._held)
@@ -103,7 +109,9 @@ class Restriction:
         self.model = Model(matrices, q[variables], l[rows], u[rows], outer.lb[variables], outer.ub[variables])
 
     def _matrices(self) -> Matrices:
-        outer, variables, P = self.outer, np.ascontiguousarray(self.variables, np.intp), self.outer.P
+        outer = self.outer
+        variables = np.ascontiguousarray(self.variables, np.intp)
+        P = self.outer.P
         if variables.size < outer.n:
             P = as_csr(hessian_of(outer.matrices).take(variables, marked(variables, outer.n), renumber=True))
         A = as_csc(columns_of(outer.matrices).take(variables, marked(self.rows, outer.m), renumber=True))
@@ -120,7 +128,9 @@ class Restriction:
         return Guess(point, None if sides is None else sides[self._constraints])
 
     def restore(self, point: Point) -> Point:
-        outer, x, y = self.outer, self._held.copy(), self.restore_farkas(point.y)
+        outer = self.outer
+        x = self._held.copy()
+        y = self.restore_farkas(point.y)
         x[self.variables] = point.x
         z = np.empty(outer.n) if self.variables.size == outer.n else outer.pull(x, y)
         z[self.variables] = point.z

@@ -46,37 +46,48 @@ class Estimate(NamedTuple):
     stands_for: float = math.inf  # the work after which a better estimate is worth its own cost
 
 
+class Mark(NamedTuple):
+    spent: float
+    left: float  # the logarithm of the least distance by then
+
+
 class Bet:
     """`rival` yields ever better and dearer estimates of the cost to beat. The next is asked for only before losing,
     or when the last has had its time."""
 
     def __init__(self, rival: Iterator[Estimate], context: Context, forecast: float = math.inf) -> None:
-        self._rival, self._context, self._start = rival, context, context.work
-        self._estimate, self._end = next(rival), forecast  # the work by which it should have ended
-        self._trail: list[tuple[float, float]] = []  # the work spent, and the logarithm of the least distance by then
+        self._rival = rival
+        self._context = context
+        self._start = context.work
+        self._estimate = next(rival)
+        self._end = forecast  # the work by which it should have ended
+        self._trail: list[Mark] = []
 
     def note(self, distance: float) -> None:
-        """Take in how far the method is from its end, where the distance is one."""
-        spent, left = (
-            self._context.work - self._start,
-            math.log(max(distance, 1.0) if distance == distance else math.inf),
-        )
-        left = min(self._trail[-1][1], left) if self._trail else left
-        earlier = [mark for mark in self._trail if mark[0] <= spent / 2][-1:] or self._trail[:1]
-        self._trail.append((spent, left))
-        for then, before in earlier:
-            self._end = spent + left * (spent - then) / (before - left) if left < before < math.inf else math.inf
-        self._end = self._end if left > 0 else 0.0
+        """Take in how far the method is from its end, where the distance is one. The forecast of that end continues
+        the line through this mark and the one at half the work."""
+        spent = self._context.work - self._start
+        left = math.inf if math.isnan(distance) else math.log(max(distance, 1.0))
+        if self._trail:
+            left = min(left, self._trail[-1].left)
+            half_way = next((mark for mark in reversed(self._trail) if mark.spent <= spent / 2), self._trail[0])
+            gain = half_way.left - left
+            self._end = spent + left * (spent - half_way.spent) / gain if 0 < gain < math.inf else math.inf
+        if left == 0:
+            self._end = 0.0
+        self._trail.append(Mark(spent, left))
 
     def check(self) -> None:
         """Raise if the bet is lost."""
         context = self._context
         while True:  # each pass uses up an estimate
-            (cost, stands_for), spent = self._estimate, context.work - self._start
+            cost, stands_for = self._estimate
+            spent = context.work - self._start
             stands_for *= IN_SIGHT if self._end - spent <= IN_SIGHT * stands_for else 1
             if spent <= min(stands_for, (BUDGET if self._end <= BUDGET * cost else TRIAL) * cost):
                 return
             self._estimate = Estimate(math.inf)  # the work of the next one is the rival's
             if (better := next(self._rival, None)) is None:
                 raise Lost(self, "it is converging too slowly" if self._end < math.inf else "it is not converging")
-            self._estimate, self._start = better, context.work - spent
+            self._estimate = better
+            self._start = context.work - spent

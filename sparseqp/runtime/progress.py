@@ -31,7 +31,9 @@ class Progress:
     """The limits and the record of one solve, shared by every method that takes part."""
 
     def __init__(self, settings: Settings, started: float, show: Callable[[Iteration], None] | None = None) -> None:
-        self.settings, self.started, self.show = settings, started, show
+        self.settings = settings
+        self.started = started
+        self.show = show
         self.history: list[Iteration] = []
         self.method = settings.method
         self.held: Held | None = None

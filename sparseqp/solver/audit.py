@@ -30,7 +30,8 @@ class Audit:
 
     def __init__(self, model: Model, judge: Judge, point: Point, measures: Measures) -> None:
         assert measures.errors is not None
-        errors, n = measures.errors, model.n
+        errors = measures.errors
+        n = model.n
         self.point = Point(point.x, usable(point.y, model.l, model.u), usable(point.z, model.lb, model.ub))
         self._eps_abs = judge.eps_abs
         self._stationarity = errors.stationarity
@@ -38,11 +39,12 @@ class Audit:
         # Bounds and rows are taken together. A row's distance is divided by its norm, and its multiplier multiplied.
         norms = np.concatenate([np.ones(n), judge.A.magnitudes(np.ones(n))])
         norms[norms == 0] = 1.0
-        values = np.concatenate([point.x, errors.Ax[0]])
+        values = np.concatenate([point.x, errors.Ax])
         terms = np.concatenate([np.abs(point.x), judge.A.magnitudes(point.x)])
         distances = np.abs([model.lower - values, model.upper - values])
         multipliers = self.point.force * (model.lower < model.upper)
-        apart = np.where(multipliers > 0, distances[1], distances[0])
+        to_lower, to_upper = distances
+        apart = np.where(multipliers > 0, to_upper, to_lower)
         apart[multipliers == 0] = 0.0
         is_room = (distances > AT_LIMIT * terms) & (distances < np.inf) & (model.lower < model.upper)
         sides = model.sides(self.point)  # an interior point has not quite reached its active limits
@@ -99,7 +101,8 @@ def _curvature(model: Model) -> float:
     """A low value of the curvature that the equalities leave. Unless they are disjoint it is not known, and zero."""
     if why_not_groups(model) is not None:
         return 0.0
-    hessian, groups = model.matrices.hessian, Groups.of(model, np.ones(model.n))
+    hessian = model.matrices.hessian
+    groups = Groups.of(model, np.ones(model.n))
     probe = groups.tangent(np.random.default_rng(0).standard_normal(model.n))
     least = least_ritz_value(lambda v: groups.tangent(hessian @ v), probe, PROBE_STEPS)
     diagonal = hessian.diagonal()

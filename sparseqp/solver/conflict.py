@@ -61,9 +61,11 @@ class Ray(Conflict):
     """Variables that move together without end, fastest first. A member is the bound that one lacks, and its rate."""
 
     def __str__(self) -> str:
-        count, names = len(self.members), [_printable(each.name) for each in self.members[:SHOWN]]
+        count = len(self.members)
+        names = [_printable(each.name) for each in self.members[:SHOWN]]
         subject = "this variable moves" if count == 1 else f"these {count} variables move together"
-        lines, width = [f"The objective improves without end as {subject}:"], max(map(len, names))
+        lines = [f"The objective improves without end as {subject}:"]
+        width = max(map(len, names))
         lines += [
             f"  {name:{width}} {'rises' if each.side == 'upper' else 'falls'} at rate {each.weight:.3g}"
             for name, each in zip(names, self.members, strict=False)
@@ -103,7 +105,9 @@ def explain(
     if (proof.y.size, proof.z.size) != problem.A.shape or not Judge(problem, 0, 0).proves_infeasible(proof.y, proof.z):
         raise InputError("the result's certificate does not prove this problem infeasible")
     search = _Search(problem, deadline, threads)
-    force, minimal = search.trimmed(_pruned(problem, proof.y, proof.z, sizes := search.sizes)), False
+    sizes = search.sizes
+    force = search.trimmed(_pruned(problem, proof.y, proof.z, sizes))
+    minimal = False
     if irreducible or (np.count_nonzero(force) <= SHOWN and search.is_cheap(force)):
         force, minimal = search.filtered(force)
     weights = np.abs(force) * sizes
@@ -112,7 +116,8 @@ def explain(
 
 
 def _member(problem: Problem, constraint: int, upper: bool, weight: float) -> Member:
-    side, n = "upper" if upper else "lower", problem.q.size
+    side = "upper" if upper else "lower"
+    n = problem.q.size
     if constraint < n:
         name = problem.variable_names[constraint] if problem.variable_names else f"x[{constraint}]"
         return Member(
@@ -125,7 +130,8 @@ def _member(problem: Problem, constraint: int, upper: bool, weight: float) -> Me
 
 def _pruned(problem: Problem, y: Vector, z: Vector, sizes: Vector) -> Vector:
     """The multipliers (z, y) of the shortest list, among a few cut-offs, that is still a certificate."""
-    judge, weights = Judge(problem, 0, 0), np.abs(y) * sizes[z.size :]
+    judge = Judge(problem, 0, 0)
+    weights = np.abs(y) * sizes[z.size :]
     for share in CUT_OFFS:
         if (proof := judge.farkas(np.where(weights > share * weights.max(), y, 0.0))) is not None:
             kept = np.where(np.abs(proof.z) > 1e-12 * largest(proof.y * sizes[z.size :]), proof.z, 0.0)
@@ -139,8 +145,11 @@ class _Search:
 
     def __init__(self, problem: Problem, deadline: float, threads: int | None) -> None:
         self._threads = threads
-        self._n, self._by_row, self._deadline = problem.q.size, problem.A.tocsr(), deadline
-        self._lower, self._upper = np.concatenate([problem.lb, problem.l]), np.concatenate([problem.ub, problem.u])
+        self._n = problem.q.size
+        self._by_row = problem.A.tocsr()
+        self._deadline = deadline
+        self._lower = np.concatenate([problem.lb, problem.l])
+        self._upper = np.concatenate([problem.ub, problem.u])
         sizes = segment_max(np.abs(self._by_row.data), self._by_row.indptr)
         self.sizes = np.concatenate([np.ones(self._n), np.where(sizes > 0, sizes, 1.0)])
 
@@ -149,18 +158,22 @@ class _Search:
 
     def trimmed(self, force: Vector) -> Vector:
         """Drop the light members together. The others may conflict alone even if their multipliers do not show it."""
-        weights, tried = np.abs(force) * self.sizes, 0
+        weights = np.abs(force) * self.sizes
+        tried = 0
         for share in CUT_OFFS:
             heavy = np.where(weights > share * weights.max(), force, 0.0)
-            if tried < (count := np.count_nonzero(heavy)) < np.count_nonzero(force) and self.is_cheap(heavy):
-                tried, (_, found) = int(count), self._among(heavy)
+            count = np.count_nonzero(heavy)
+            if tried < count < np.count_nonzero(force) and self.is_cheap(heavy):
+                tried = int(count)
+                _, found = self._among(heavy)
                 if found is not None:
                     return found
         return force
 
     def filtered(self, force: Vector) -> tuple[Vector, bool]:
         """Chinneck and Dravnieks's deletion filter: drop each member in turn, for good if the rest still conflict."""
-        minimal, lightest_first = True, np.argsort(np.abs(force) * self.sizes, kind="stable")
+        minimal = True
+        lightest_first = np.argsort(np.abs(force) * self.sizes, kind="stable")
         for candidate in lightest_first[force.size - np.count_nonzero(force) :]:
             if force[candidate] == 0:
                 continue
@@ -182,8 +195,10 @@ class _Search:
         rows = np.flatnonzero(force[self._n :])
         A = self._by_row[rows]
         columns = np.union1d(A.indices, 0)  # a problem needs a variable, even if its rows are empty
-        at, n = np.concatenate([columns, self._n + rows]), columns.size
-        low, high = np.where(force[at] < 0, self._lower[at], -np.inf), np.where(force[at] > 0, self._upper[at], np.inf)
+        at = np.concatenate([columns, self._n + rows])
+        n = columns.size
+        low = np.where(force[at] < 0, self._lower[at], -np.inf)
+        high = np.where(force[at] > 0, self._upper[at], np.inf)
         part = Problem(None, np.zeros(n), A[:, columns], low[n:], high[n:], low[:n], high[:n])
         result = solve(part, time_limit=left, threads=self._threads)
         if result.certificate is None:

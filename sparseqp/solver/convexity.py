@@ -42,6 +42,11 @@ BISECTIONS = 9  # find a shift within sixteen decades to 8%
 ROW_REGULARISATION = 1e-10
 
 
+class Shortfall(NamedTuple):
+    curvature: float  # of some direction, so it is at least the least eigenvalue
+    shift: float  # a multiple of the identity that makes P semidefinite
+
+
 class Curvature:
     """Tests P plus a diagonal. False is certain. True is certain too, unless P is only probed."""
 
@@ -49,8 +54,11 @@ class Curvature:
         self.power = frexp(largest(P.data))[1]  # of two, by which P is divided if its allowances could leave the range
         self.power *= abs(self.power) > ORDINARY
         self.P = with_values(P, np.ldexp(P.data, -self.power)) if self.power else P
-        self.sizes, self._diagonal = row_sizes(self.P), diagonal_of(self.P)
-        self._context, self._exactly, self.is_certain = context, exactly, True
+        self.sizes = row_sizes(self.P)
+        self._diagonal = diagonal_of(self.P)
+        self._context = context
+        self._exactly = exactly
+        self.is_certain = True
 
     @cached
     def _matrix(self) -> Definite | None:
@@ -64,30 +72,30 @@ class Curvature:
             return False
         if self._matrix is not None:
             return self._matrix.inverse(shift) is not None
-        weights, self.is_certain = (self._diagonal + shift) ** -0.5, False
+        weights = (self._diagonal + shift) ** -0.5
+        self.is_certain = False
         unit = scaled(self.P, weights, weights)
         pairs_pass = largest(unit.data) <= 1  # every principal minor of order two
         return bool(pairs_pass and _least_ritz_value(unit, shift * weights**2) >= 0)
 
-    def shortfall(self) -> tuple[float, float]:
-        """An eigenvalue that is at least the least one, and a multiple of the identity that makes P semidefinite."""
+    def shortfall(self) -> Shortfall:
         n = self.sizes.size
         if n <= DENSE_ORDER:
             least = float(eigvalsh(to_dense(self.P), subset_by_index=(0, 0))[0])
-            return ldexp(least, self.power), ldexp(-1.1 * least, self.power)
+            return Shortfall(ldexp(least, self.power), ldexp(-1.1 * least, self.power))
         enough = float((self.sizes - self._diagonal - np.abs(self._diagonal)).max())  # by Gershgorin's discs
         short = max(-_least_ritz_value(self.P, np.zeros(n)), -self._diagonal.min(), 1e-16 * enough)
         for _ in range(0 if self._matrix is None else BISECTIONS):
             middle = (short * enough) ** 0.5
             short, enough = (short, middle) if self.passes(np.full(n, middle)) else (middle, enough)
-        return ldexp(-short, self.power), ldexp(1.05 * enough, self.power)
+        return Shortfall(ldexp(-short, self.power), ldexp(1.05 * enough, self.power))
 
 
 class Finding(NamedTuple):
     semidefinite: bool  # but for the data's rounding
     is_certain: bool
     noise: float  # the share of a row's size that this rounding may be; zero if P needs no such allowance
-    shortfall: tuple[float, float] | None = None
+    shortfall: Shortfall | None = None
 
 
 def _examine(P: Sparse, context: Context, exactly: bool) -> Finding:
@@ -105,18 +113,21 @@ def _examine(P: Sparse, context: Context, exactly: bool) -> Finding:
 
 def require_convex(model: Model, exactly: bool) -> None:
     """Raise unless P is semidefinite, at least on the null space of the equality rows. Warn if it is only nearly so."""
-    matrices, equal = model.matrices, (model.l == model.u).nonzero()[0]
+    matrices = model.matrices
+    equal = (model.l == model.u).nonzero()[0]
     found = matrices.keep("convexity", lambda: _examine(model.P, model.context, exactly))
     if exactly and not found.is_certain:
         found = matrices.keep("exact convexity", lambda: _examine(model.P, model.context, True))
     if found.shortfall is not None and not matrices.noise:
         warnings.warn(
-            f"P has an eigenvalue of about {found.shortfall[0]:.2g}, which rounding of its entries would explain. It "
-            "is solved as it is, so the answer is a minimum only to within that noise",
+            f"P has an eigenvalue of about {found.shortfall.curvature:.2g}, which rounding of its entries would "
+            "explain. It is solved as it is, so the answer is a minimum only to within that noise",
             CurvatureWarning,
             stacklevel=_callers_depth(),
         )
-    matrices.definite, matrices.noise, matrices.is_probed = found.semidefinite, found.noise, not found.is_certain
+    matrices.definite = found.semidefinite
+    matrices.noise = found.noise
+    matrices.is_probed = not found.is_certain
     if found.semidefinite or (equal.size and matrices.keep("on rows", lambda: _is_convex_on(model, equal), equal)):
         return
     least, shift = Curvature(model.P, model.context, exactly).shortfall()
@@ -136,9 +147,11 @@ def _least_ritz_value(matrix: Sparse, shift: Vector) -> float:
 
 def _callers_depth() -> int:
     """The stack level of the first frame outside this package."""
-    frame, depth = sys._getframe(1), 1
+    frame = sys._getframe(1)
+    depth = 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("sparseqp."):
-        frame, depth = frame.f_back, depth + 1
+        frame = frame.f_back
+        depth += 1
     return depth
 
 

@@ -79,7 +79,8 @@ def gradients(
     objective = Objective(problem)
     v, w = _adjoint(model, objective, solution, loss_gradient, by_products)
     on_limits = np.concatenate([loss_gradient - objective.hessian_times(v) - model.At @ w, w])
-    lower, upper = np.where(sides < 0, on_limits, 0.0), np.where(sides > 0, on_limits, 0.0)
+    lower = np.where(sides < 0, on_limits, 0.0)
+    upper = np.where(sides > 0, on_limits, 0.0)
     sign = -1.0 if problem.maximize else 1.0
     P = _entries(problem.P, full, lambda i, j: -0.5 * sign * (v[i] * x[j] + v[j] * x[i]))
     A = _entries(problem.A, full, lambda i, j: -(y[i] * v[j] + w[i] * x[j]))
@@ -117,20 +118,25 @@ def _adjoint(
 ) -> tuple[Vector, Vector]:
     """(v, w), found on the presolved model."""
     reduction = Reduction(model)
-    reduced, v, w = reduction.apply(solution), np.zeros(0), np.zeros(0)
+    reduced = reduction.apply(solution)
+    v = np.zeros(0)
+    w = np.zeros(0)
     assert solution.sides is not None
     if reduction.model.n:
         kept = reduction.apply(Guess(Point(loss_gradient, *solution.point[1:]), None)).point.x
         v, w = (_products_first if by_products or model.G is not None else _by_factor)(reduction.model, reduced, kept)
-    v, w = reduction.restore_direction(v), reduction.spread_rows(w)
+    v = reduction.restore_direction(v)
+    w = reduction.spread_rows(w)
     return v, reduction.hand_to_rows(loss_gradient - objective.hessian_times(v) - model.At @ w, w, solution.sides)
 
 
 def _by_factor(model: Model, solution: Guess, loss_gradient: Vector) -> tuple[Vector, Vector]:
     """On the scaled model, where the face's factor is."""
-    scaling, sides = Scaling(model), solution.sides
+    scaling = Scaling(model)
+    sides = solution.sides
     assert sides is not None
-    n, (columns, rows, cost) = model.n, scaling.factors
+    n = model.n
+    columns, rows, cost = scaling.factors
     rhs = np.concatenate([cost * columns * loss_gradient, np.zeros(rows.size)])
     found = Face(scaling.model, sides).solve(rhs, np.zeros(rhs.size))
     left = (rhs - scaling.model.operators.kkt(found.solution))[:n][sides[:n] == 0]
@@ -166,13 +172,15 @@ def _by_minres(model: Model, sides: Sides, loss_gradient: Vector, steps: int) ->
     """(v, w) and their relative residual, by MINRES on the face's KKT system, scaled by its diagonal."""
     from scipy.sparse.linalg import LinearOperator, minres
 
-    n, diagonal = model.n, model.matrices.hessian.diagonal()
+    n = model.n
+    diagonal = model.matrices.hessian.diagonal()
     compliance = (sides[:n] == 0) / np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
     sizes = with_values(model.A, model.A.data**2) @ compliance
     scale = np.sqrt(np.concatenate([compliance, (sides[n:] != 0) / np.where(sizes > 0, sizes, np.inf)]))
     matrix = LinearOperator((scale.size,) * 2, lambda u: scale * model.operators.kkt(scale * u), dtype=np.float64)
     rhs = scale * np.pad(loss_gradient, (0, model.m))
-    solution, residual = np.zeros(rhs.size), rhs
+    solution = np.zeros(rhs.size)
+    residual = rhs
     with np.errstate(all="ignore"):
         for _ in range(3):  # its own test is against the solution's size, and stops short
             if not (size := largest(residual)) > EXACT * largest(rhs):
@@ -185,7 +193,8 @@ def _by_minres(model: Model, sides: Sides, loss_gradient: Vector, steps: int) ->
 
 def _by_products(model: Model, free: Mask, loss_gradient: Vector, steps: int) -> tuple[Vector, Vector, float]:
     """(v, w) and their relative residual, by projected conjugate gradients. No two rows may share a variable."""
-    (hessian, A, At, _), diagonal = model.operators, model.matrices.hessian.diagonal()
+    hessian, A, At, _ = model.operators
+    diagonal = model.matrices.hessian.diagonal()
     inverse = free / np.where(diagonal > 0, diagonal, 1.0)
     sizes = with_values(model.A, model.A.data**2) @ inverse
 
@@ -199,5 +208,7 @@ def _by_products(model: Model, free: Mask, loss_gradient: Vector, steps: int) ->
     rhs = free * loss_gradient
     with np.errstate(all="ignore"):  # without a solution the iterates run off, which the residual shows
         v = conjugate_gradients(lambda d: free * (hessian @ d), project, rhs, EXACT / 100, steps, carry_on).solution
-        w, scale = multipliers(left := rhs - hessian @ v), np.sqrt(inverse)
+        left = rhs - hessian @ v
+        w = multipliers(left)
+        scale = np.sqrt(inverse)
         return v, w, largest(scale * (left - At @ w)) / (largest(scale * rhs) or 1.0)

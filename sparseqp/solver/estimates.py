@@ -28,8 +28,10 @@ class SureCost:
     """Of a route that factorises the whole KKT matrix so many times."""
 
     def __init__(self, model: Model, steps: float) -> None:
-        self._model, self._steps = model, steps
-        self._order, self._entries = model.n + model.m, model.P.nnz // 2 + model.A.nnz
+        self._model = model
+        self._steps = steps
+        self._order = model.n + model.m
+        self._entries = model.P.nnz // 2 + model.A.nnz
         pairs = 0  # of entries that share a row of G, which minimum degree scans one by one
         if (G := model.G) is not None:  # each of its rows becomes a variable and a row
             entries = getattr(G, "nnz", G.shape[0] * G.shape[1])

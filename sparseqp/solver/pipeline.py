@@ -48,7 +48,9 @@ class Attempt:
     """The state of one solve. It has a best point at every moment, so it can be interrupted."""
 
     def __init__(self, problem: Problem, memory: Memory, progress: Progress, start: Guess | None) -> None:
-        self.problem, self.progress, self.start = problem, progress, start
+        self.problem = problem
+        self.progress = progress
+        self.start = start
         self.model = model_of(problem, memory.matrices)
         settings = progress.settings
         self.goal = Goal(Judge(problem, settings.eps_abs, settings.eps_rel), settings.max_gap)
@@ -77,7 +79,8 @@ class Attempt:
 
     def run(self) -> Status:
         """Solve. Returns the status that applies if nothing was proven."""
-        goal, solve = self.goal, partial(self._presolve_and_solve, self.progress.settings.method)
+        goal = self.goal
+        solve = partial(self._presolve_and_solve, self.progress.settings.method)
         if goal.settled:
             return Status.stalled
         try:
@@ -104,18 +107,24 @@ class Attempt:
         self.model, self._run = model_of(self.problem, memory.matrices), replace(self._run, memory=memory)
 
     def _presolve_and_solve(self, name: str, outer: Model, outer_run: Run, start: Guess | None) -> None:
-        reduction, goal = Reduction(outer), outer_run.goal
+        reduction = Reduction(outer)
+        goal = outer_run.goal
         if not self._convex:
             choose.require_convex_for(name, reduction.model)
             self._noise = max(self._noise, reduction.model.matrices.noise)
         self._convex = True
         if (normalising := Normalising.of(outer)) is not None:
-            outer_run, start = outer_run.through(normalising), start and normalising.apply(start)
-            checked, reduction = reduction.model.matrices, Reduction(normalising.model)
+            outer_run = outer_run.through(normalising)
+            start = start and normalising.apply(start)
+            checked = reduction.model.matrices
+            reduction = Reduction(normalising.model)
             reduction.model.matrices.learn_from(checked)
-        model, run = reduction.model, outer_run.through(reduction)
+        model = reduction.model
+        run = outer_run.through(reduction)
         choose.require_fit(name, model)
-        conflict, known, self._known = reduction.conflict, self._known, None
+        conflict = reduction.conflict
+        known = self._known
+        self._known = None
         if name == "auto" and self.progress.method == name:
             run.enter("block")  # until a route says otherwise: presolve ends on the exact active set too
         if conflict is not None and reduction.severity > 1 and outer_run.proves_infeasible(conflict):
@@ -156,7 +165,8 @@ class Attempt:
             if refine:
                 Refinement(change.model, run).run(solve)
         finally:
-            self.progress.method, self.progress.held = method, held
+            self.progress.method = method
+            self.progress.held = held
         return side
 
     def _find_feasible_point(self) -> None:

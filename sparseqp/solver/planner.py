@@ -94,21 +94,25 @@ def _bets_on_groups(model: Model, start: Guess | None, sure: SureCost) -> Iterat
 def _bets_on_equalities(model: Model, sure: SureCost) -> Iterator[Route]:
     if model.G is not None:
         return
-    if model.matrices.definite and model.P.nnz > model.n and sure.exceeds(cost := estimates.schur(model)):
+    cost = estimates.schur(model) if model.matrices.definite and model.P.nnz > model.n else math.inf
+    if cost < math.inf and sure.exceeds(cost):
         yield Route(
             "the Schur complement", "schur", "P alone is cheap to factorise", FOR_A_FACTOR, schur.solve, sure, cost
         )
-    if sure.exceeds(2 * (cost := estimates.minres(model))):
+    cost = estimates.minres(model)
+    if sure.exceeds(2 * cost):
         yield Route("MINRES", "minres", "a factor would be expensive", SCALED, minres.solve, sure, cost)
 
 
 def _bets_on_inequalities(model: Model, start: Guess | None, sure: SureCost, whole: bool) -> Iterator[Route]:
     cost = estimates.lagrangian(model) if whole and model.matrices.definite else math.inf
     if cost < math.inf and (rival := sure.rival_of(cost)) is not None:
-        name, reason = "the augmented Lagrangian method", "it needs no factor, and one would be expensive"
+        name = "the augmented Lagrangian method"
+        reason = "it needs no factor, and one would be expensive"
         yield Route(name, "augmented_lagrangian", reason, FOR_PRODUCTS, lagrangian.solve, rival, cost)
     solve_part = partial(solve, whole=False)
-    if whole and (cost := sifting.cost(model)) < math.inf and sure.exceeds(2 * cost):
+    cost = sifting.cost(model) if whole else math.inf
+    if cost < math.inf and sure.exceeds(2 * cost):
         sift = partial(sifting.solve, on(BEST_SQUARES, solve_part))
         yield Route("sifting", "block", "few of very many limits should matter", (), sift, sure, cost)
     elif whole and start is not None and screening.suits(model, start):
@@ -124,7 +128,8 @@ def _bets_on_inequalities(model: Model, start: Guess | None, sure: SureCost, who
 def _rescues(model: Model, start: Guess | None, sure: SureCost) -> Iterator[Route]:
     yield Route("a search for a ray", "interior_point", "the problem may be unbounded", SCALED, rescue.find_ray)
     if rescue.may_descend(model):
-        name, reason = "the primal active-set method", "P may be noisy or nearly singular"
+        name = "the primal active-set method"
+        reason = "P may be noisy or nearly singular"
         yield Route(name, "primal", reason, (), rescue.descent_from(start), rescue.allowance(model, sure.known), 0.0)
 
 

@@ -39,7 +39,8 @@ class Refinement:
     """Corrects the best point of a run's goal, and keeps the estimate of its error."""
 
     def __init__(self, model: Model, run: Run) -> None:
-        self._model, self._run = model, run
+        self._model = model
+        self._run = run
         self._tolerance = SLACK * run.goal.judge.eps_rel
         self._estimate(None)
 
@@ -50,7 +51,8 @@ class Refinement:
 
     def run(self, solve: Method) -> None:
         """Correct by `solve`. A sound answer is corrected only if that costs less than finding it did."""
-        goal, work = self._run.goal, self._model.context.work
+        goal = self._run.goal
+        work = self._model.context.work
         aim = self._tolerance if work > CHEAP else 0.0
         for _ in range(ROUNDS):
             if goal.best is None or goal.has_ray or goal.best.measures.status(goal.max_gap) == "suboptimal":
@@ -72,7 +74,8 @@ class Refinement:
 
     def _correct(self, solve: Method, audit: Audit, eps_abs: float, run: Run) -> bool:
         """One round. Returns whether another could gain more."""
-        goal, before = run.goal, run.goal.best
+        goal = run.goal
+        before = run.goal.best
         assert before is not None
         firm = audit.firm()
         correction = partial(self._correction, solve, audit, eps_abs, run)

@@ -144,5 +144,6 @@ def _same_rows(old: Sparse, new: Sparse) -> bool:
     ):
         return False
     probe = np.random.default_rng(0).random(old.shape[1])
-    before, after = old @ probe, new @ probe
+    before = old @ probe
+    after = new @ probe
     return not np.isin(after[after != before], before[after != before]).any()

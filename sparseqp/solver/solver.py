@@ -178,9 +178,13 @@ class Solver:
     def _solve(self, start: Any, settings: Settings) -> Result:
         if settings.backend != self._context.backend.choice:
             self._move_to(settings.backend)
-        context, progress = self._context, Progress(settings, time.perf_counter(), log.display(settings.verbose))
+        context = self._context
+        progress = Progress(settings, time.perf_counter(), log.display(settings.verbose))
         guess = self._memory.guess if start is None else guess_from(start, self._problem)
-        context.poll, context.factorisations, context.work, context.backend.used = progress.poll, 0, 0.0, "numpy"
+        context.poll = progress.poll
+        context.factorisations = 0
+        context.work = 0.0
+        context.backend.used = "numpy"
         if settings.verbose:
             log.heading(self._problem)
         reuse_freed_pages()
@@ -217,7 +221,8 @@ class Solver:
         if result is None or result.status != Status.optimal:
             state = "has not been solved" if result is None else f"ended as {result.status}"
             raise InputError(f"gradients need an optimal solution, but the present problem {state}")
-        problem, solution = self._problem, guess_from(result, self._problem)
+        problem = self._problem
+        solution = guess_from(result, self._problem)
         loss = inputs.vector("loss_gradient", in_order(problem, "loss_gradient", loss_gradient), result.x.size)
         with limited(self._settings.threads):
             found = self._falling_back(
@@ -285,10 +290,8 @@ class Solver:
         result = attempt.result(unproven)
         result._set_axes(axes_of(self._problem))
         self._memory.result = result
-        self._memory.method, self._memory.checked = (
-            attempt.progress.settings.method,
-            attempt.progress.settings.check_convexity,
-        )
+        self._memory.method = attempt.progress.settings.method
+        self._memory.checked = attempt.progress.settings.check_convexity
         point = attempt.progress.latest() if result.status in CUT_SHORT else None
         if point is not None and largest(*point) < np.inf:
             self._memory.guess = Guess(point, None)  # the method's own best, which the judge may rank below the start

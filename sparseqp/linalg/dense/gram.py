@@ -41,13 +41,15 @@ def _assembly(C: Sparse, columns: Indices) -> tuple[Sparse, Indices]:
 
     Columns of one length are handled together, so the map takes the weights in the returned order.
     """
-    counts, order = lengths(C)[columns].astype(np.int64), C.shape[0]
+    counts = lengths(C)[columns].astype(np.int64)
+    order = C.shape[0]
     by_length = np.argsort(counts, kind="stable")
     columns, counts = columns[by_length], counts[by_length]
     indptr = np.concatenate([[0], np.cumsum(counts * (counts + 1) // 2)])
     memory.require(12.0 * indptr[-1], "A Schur complement's assembly")
     index = np.int32 if max(order**2, indptr[-1]) < 2**31 else np.int64
-    values, places = np.empty(indptr[-1]), np.empty(indptr[-1], dtype=index)
+    values = np.empty(indptr[-1])
+    places = np.empty(indptr[-1], dtype=index)
     edges = np.flatnonzero(np.diff(counts, prepend=0, append=-1))
     for begin, end in pairwise(edges.tolist()):
         later, earlier = np.tril_indices(counts[begin])
@@ -55,8 +57,10 @@ def _assembly(C: Sparse, columns: Indices) -> tuple[Sparse, Indices]:
         for low in range(begin, end, stride):
             high = min(low + stride, end)
             at = C.indptr[columns[low:high], None] + np.arange(counts[begin])
-            entries, rows = C.data[at], C.indices[at].astype(index)
-            span, shape = slice(indptr[low], indptr[high]), (high - low, later.size)
+            entries = C.data[at]
+            rows = C.indices[at].astype(index)
+            span = slice(indptr[low], indptr[high])
+            shape = (high - low, later.size)
             np.multiply(entries.take(later, 1), entries.take(earlier, 1), out=values[span].reshape(shape))
             np.add((order * rows).take(later, 1), rows.take(earlier, 1), out=places[span].reshape(shape))
     return sp.csc_array((values, places, indptr.astype(index)), shape=(order**2, columns.size)), columns
@@ -64,13 +68,17 @@ def _assembly(C: Sparse, columns: Indices) -> tuple[Sparse, Indices]:
 
 class DenseGram:
     def __init__(self, B: Sparse, C: Sparse, context: Context) -> None:
-        order, self._context = C.shape[0], context
+        order = C.shape[0]
+        self._context = context
         self.costs = cost(order, lengths(C), B.nnz), costs.dense_solve(order) + 2 * costs.ENTRY * C.nnz
         is_long = lengths(C) > LONG_COLUMN_SHARE * order
         long = np.flatnonzero(is_long)
         memory.require(8.0 * order * (3 * order + 2 * long.size), "A dense Schur complement")
         assembly, short = _assembly(C, np.flatnonzero(~is_long))
-        self._columns, self._B, self._C, self._lifted = np.concatenate([short, long]), B, C, False
+        self._columns = np.concatenate([short, long])
+        self._B = B
+        self._C = C
+        self._lifted = False
         self._dense = DenseAssembly(context.backend.device(order), to_dense(B), assembly, C[:, long].T.toarray())
 
     def inverse(self, weights: Vector, shift: Vector) -> Operator | None:

@@ -14,7 +14,8 @@ def low_rank_factor(P: np.ndarray, most: int) -> np.ndarray | None:
     block = P[np.ix_(sample, sample)]
     if lapack.dpstrf(block, tol=EXHAUSTED * block.diagonal().max())[2] > most:
         return None
-    left, G = P.diagonal().copy(), np.empty((most, P.shape[0]))
+    left = P.diagonal().copy()
+    G = np.empty((most, P.shape[0]))
     floor = EXHAUSTED * left.max()
     for rank in range(most):
         pivot = int(left.argmax())

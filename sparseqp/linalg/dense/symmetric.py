@@ -33,7 +33,8 @@ class Cholesky:
 
     def append(self, column: Vector, corner: float) -> bool:
         """Border the matrix. False, with nothing changed, if the result would not be definite."""
-        device, size = self.device, column.size
+        device = self.device
+        size = column.size
         edge = device.solve_triangular(self.factor, device.upload(column), transposed=True)
         pivot = corner - float(edge @ edge) if size else corner
         if not pivot > 0:
@@ -59,8 +60,10 @@ class DenseSymmetric:
     """A symmetric matrix held in full on a device."""
 
     def __init__(self, device: Device, values: Resident) -> None:
-        self.device, self.values = device, values
-        self.product_cost, self.factor_cost = costs.dense_solve(values.shape[0]), costs.dense_factor(values.shape[0])
+        self.device = device
+        self.values = values
+        self.product_cost = costs.dense_solve(values.shape[0])
+        self.factor_cost = costs.dense_factor(values.shape[0])
 
     @classmethod
     def of(cls, device: Device, matrix: np.ndarray) -> DenseSymmetric:
@@ -87,7 +90,8 @@ class DenseSymmetric:
         return device.download(device.upload(weights) @ self.values[device.upload(columns)])
 
     def principal(self, keep: Indices) -> DenseSymmetric:
-        at, block = self.device.upload(keep), self.device.xp.zeros((keep.size, keep.size))
+        at = self.device.upload(keep)
+        block = self.device.xp.zeros((keep.size, keep.size))
         for low in range(0, keep.size, ROWS_AT_A_TIME):
             rows = slice(low, low + ROWS_AT_A_TIME)
             block[rows] = self.values.take(at[rows], axis=0).take(at, axis=1)
@@ -124,7 +128,8 @@ class NullSpace:
     """An orthonormal basis of the directions without curvature."""
 
     def __init__(self, device: Device, basis: Resident) -> None:
-        self.device, self.basis = device, basis
+        self.device = device
+        self.basis = basis
 
     def project(self, vector: Vector) -> Vector:
         if self.basis.shape[1] == 0:
@@ -140,13 +145,16 @@ class DenseAssembly:
     """
 
     def __init__(self, device: Device, base: np.ndarray, assembly: Sparse, long: np.ndarray) -> None:
-        self.device, self.order, self.short = device, base.shape[0], assembly.shape[1]
+        self.device = device
+        self.order = base.shape[0]
+        self.short = assembly.shape[1]
         self.base = device.upload(base) if base.any() else None
         self.assembly = device.upload_sparse(assembly) if assembly.nnz else None
         self.long = device.upload(long) if long.size else None
 
     def cholesky(self, weights: Vector, shift: Vector | None = None) -> Cholesky | None:
-        device, shape = self.device, (self.order, self.order)
+        device = self.device
+        shape = (self.order, self.order)
         terms = []
         if self.assembly is not None:
             terms.append((self.assembly @ device.upload(weights[: self.short])).reshape(shape))

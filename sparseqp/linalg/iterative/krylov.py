@@ -39,10 +39,14 @@ def conjugate_gradients(
     constrained quadratic programming problems arising in optimization"). A direction whose curvature is at most
     `flat` times the preconditioned residual's square ends the iteration.
     """
-    solution, residual = np.zeros(rhs.size), rhs.copy()
-    direction, size, goal = np.zeros(rhs.size), np.inf, None
+    solution = np.zeros(rhs.size)
+    residual = rhs.copy()
+    direction = np.zeros(rhs.size)
+    size = np.inf
+    goal = None
     for iteration in range(limit + 1):
-        steepest, before = precondition(residual), size
+        steepest = precondition(residual)
+        before = size
         size = dot(residual, steepest)
         goal = max(reduction**2 * size, 0.0) if goal is None else goal
         if not size > goal or iteration == limit:
@@ -61,7 +65,10 @@ def conjugate_gradients(
 
 def least_ritz_value(matrix: Operator, start: Vector, steps: int) -> float:
     """An eigenvalue estimate that is at least the least one, after so many of Lanczos's steps."""
-    vector, before, diagonal, beside = start / (norm(start) or 1.0), np.zeros(start.size), [], [0.0]
+    vector = start / (norm(start) or 1.0)
+    before = np.zeros(start.size)
+    diagonal = []
+    beside = [0.0]
     for _ in range(steps):
         image = matrix(vector) - beside[-1] * before
         diagonal.append(dot(image, vector))

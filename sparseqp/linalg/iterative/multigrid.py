@@ -63,7 +63,8 @@ def _is_like_laplacian(matrix: Sparse) -> bool:
     diagonal = diagonal_of(matrix)
     if not diagonal.min() > 0:
         return False
-    lines, ones = lines_of(matrix), np.ones(diagonal.size)
+    lines = lines_of(matrix)
+    ones = np.ones(diagonal.size)
     sums = lines @ ones
     positive = (lines.magnitudes(ones) + sums) / 2 - diagonal
     return bool(np.mean((np.abs(sums) + positive) / diagonal) <= LAPLACIAN)
@@ -82,7 +83,9 @@ def cost(matrix: Sparse, cycles: int) -> float:
 
 class Hierarchy:
     def __init__(self, matrix: Sparse, context: Context) -> None:
-        self._context, self.levels, self.transfers = context, [_level(matrix)], list[Transfer]()
+        self._context = context
+        self.levels = [_level(matrix)]
+        self.transfers = list[Transfer]()
         while (fine := self.levels[-1]).diagonal.size > COARSEST and fine.diagonal.min() > 0:
             context.spend(SETUP_PRODUCTS * fine.cost)
             coarse, up = _interpolation(fine.matrix)
@@ -94,13 +97,15 @@ class Hierarchy:
 
     def cycle(self, depth: int = 0, free: Mask | None = None) -> Operator:
         """A V-cycle for the free unknowns of one level. It is zero on the others."""
-        level, context = self.levels[depth], self._context
+        level = self.levels[depth]
+        context = self._context
         free = np.ones(level.diagonal.size, dtype=bool) if free is None else free
         if depth == len(self.transfers):
             return self._factorised(level, np.flatnonzero(free))
         _, up, down = self.transfers[depth]
         coarse_free = down.magnitudes((~free).astype(np.float64)) == 0
-        coarser, reciprocals = self.cycle(depth + 1, coarse_free), free / level.diagonal
+        coarser = self.cycle(depth + 1, coarse_free)
+        reciprocals = free / level.diagonal
 
         def apply(rhs: Vector) -> Vector:
             context.spend(CYCLE_PRODUCTS * level.cost)
@@ -135,18 +140,27 @@ def _interpolation(matrix: Sparse) -> tuple[Indices, Sparse]:
     """The coarse unknowns, and the matrix that interpolates the others from them."""
     from pyamg import amg_core  # its wrappers would take longer than these kernels do
 
-    n, indptr, indices, data = matrix.shape[0], matrix.indptr, matrix.indices, matrix.data
-    indptr, indices = indptr.astype(np.int32, copy=False), indices.astype(np.int32, copy=False)
-    starts, columns, values = np.empty_like(indptr), np.empty_like(indices), np.empty_like(data)
+    n = matrix.shape[0]
+    indptr = matrix.indptr
+    indices = matrix.indices
+    data = matrix.data
+    indptr = indptr.astype(np.int32, copy=False)
+    indices = indices.astype(np.int32, copy=False)
+    starts = np.empty_like(indptr)
+    columns = np.empty_like(indices)
+    values = np.empty_like(data)
     amg_core.classical_strength_of_connection_min(n, STRONG, indptr, indices, data, starts, columns, values)
     strong = assembled("csr", starts, columns[: starts[-1]], values[: starts[-1]], (n, n))
     np.minimum(strong.data, 0.0, out=strong.data)
     strong = without_zeros(strong)  # its diagonal
-    transposed, is_coarse = strong.tocsc(), np.empty(n, np.int32)
+    transposed = strong.tocsc()
+    is_coarse = np.empty(n, np.int32)
     links = strong.indptr, strong.indices
     amg_core.rs_cf_splitting(n, *links, transposed.indptr, transposed.indices, np.zeros(n, np.int32), is_coarse)
-    amg_core.rs_direct_interpolation_pass1(n, *links, is_coarse, starts := np.empty_like(indptr))
-    columns, values = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    starts = np.empty_like(indptr)
+    amg_core.rs_direct_interpolation_pass1(n, *links, is_coarse, starts)
+    columns = np.empty(starts[-1], np.int32)
+    values = np.empty(starts[-1])
     amg_core.rs_direct_interpolation_pass2(
         n, indptr, indices, data, *links, strong.data, is_coarse, starts, columns, values
     )

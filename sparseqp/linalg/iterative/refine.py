@@ -38,19 +38,25 @@ def refinements(
     the matrix is singular. Where those converge slowly, a Krylov cycle takes over.
     The error is the largest true residual over `scale(solution)`.
     """
-    solution, residual, error = start, rhs - matrix(start), np.inf
+    solution = start
+    residual = rhs - matrix(start)
+    error = np.inf
     for _ in range(MAX_STEPS):
         correction = inverse(residual)
         if largest(correction) == np.inf:
             return
         solution = solution + correction
-        residual, weights, before = rhs - matrix(solution), 1 / np.maximum(scale(solution), TINY), error
+        residual = rhs - matrix(solution)
+        weights = 1 / np.maximum(scale(solution), TINY)
+        before = error
         error = largest(weights * residual)
         if error > max(GOOD_RATE * before, NOISE):
             candidate = solution + _krylov_cycle(matrix, inverse, residual, weights)
             left = rhs - matrix(candidate)
             if largest(weights * left) < 0.5 * error:
-                solution, residual, error = candidate, left, largest(weights * left)
+                solution = candidate
+                residual = left
+                error = largest(weights * left)
         yield Refined(solution, correction, error)
         if not ROUNDING < error < 0.5 * before:
             return
@@ -58,7 +64,8 @@ def refinements(
 
 def _krylov_cycle(matrix: Operator, inverse: Operator, residual: Vector, weights: Vector) -> Vector:
     """The correction found by generalised conjugate residuals, which allow an inexact inverse."""
-    correction, left = np.zeros(residual.size), weights * residual
+    correction = np.zeros(residual.size)
+    left = weights * residual
     sizes = [norm(left)]
     basis: list[tuple[Vector, Vector]] = []
     while len(basis) < CYCLE_LENGTH and sizes[-1] > max(1e-6 * sizes[0], NOISE):
@@ -66,7 +73,8 @@ def _krylov_cycle(matrix: Operator, inverse: Operator, residual: Vector, weights
         image = weights * matrix(direction)
         for earlier, earlier_image in basis:
             overlap = dot(image, earlier_image)
-            direction, image = direction - overlap * earlier, image - overlap * earlier_image
+            direction = direction - overlap * earlier
+            image = image - overlap * earlier_image
         size = norm(image)
         if not NULL_DIRECTION * sizes[-1] < size < np.inf:
             break

@@ -95,7 +95,8 @@ class SparseDesign:
     def gram(self, P: Sparse) -> Sparse:
         m, n = self.G.shape
         if self.forming_cost < self._sparse_forming_cost:
-            by_rows, height = self.G.tocsr(), max(SLAB // n, n)
+            by_rows = self.G.tocsr()
+            height = max(SLAB // n, n)
             device = self._context.backend.device(min(m, n))
             slabs = (device.upload(by_rows[first : first + height].toarray()) for first in range(0, m, height))
             return _dense_gram(slabs, P, self._context, device)
@@ -110,7 +111,9 @@ class DenseDesign:
     noise = 0.0
 
     def __init__(self, G: np.ndarray, context: Context) -> None:
-        self.G, self._context, (m, n) = G, context, G.shape
+        self.G = G
+        self._context = context
+        m, n = G.shape
         self._device = context.backend.device(min(m, n))
         self.product_cost = 2 * costs.CALL + 2 * costs.DENSE_ENTRY * G.size
         self.forming_cost = _dense_forming_cost(m, n)
@@ -159,7 +162,9 @@ class _Columns:
     """Some columns of an operator."""
 
     def __init__(self, G: Any, keep: Indices) -> None:
-        self._G, self._keep, self.shape = G, keep, (G.shape[0], keep.size)
+        self._G = G
+        self._keep = keep
+        self.shape = (G.shape[0], keep.size)
 
     def matvec(self, x: Vector) -> Vector:
         full = np.zeros(self._G.shape[1])

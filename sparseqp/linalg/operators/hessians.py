@@ -19,7 +19,9 @@ from sparseqp.linalg.systems.definite import Definite
 
 class SparseHessian:
     def __init__(self, matrix: Sparse, context: Context) -> None:
-        self.matrix, self._context, self._lines = matrix, context, row_product(matrix)
+        self.matrix = matrix
+        self._context = context
+        self._lines = row_product(matrix)
         self.product_cost = costs.product(matrix.shape[0], matrix.nnz)
 
     def __matmul__(self, vector: Vector) -> Vector:
@@ -40,7 +42,9 @@ class FactoredHessian:
     """G'G + P, which is never formed as a whole."""
 
     def __init__(self, design: Design, rest: SparseHessian, context: Context) -> None:
-        self._design, self._rest, self._context = design, rest, context
+        self._design = design
+        self._rest = rest
+        self._context = context
         self.product_cost = design.product_cost + rest.product_cost
 
     def __matmul__(self, vector: Vector) -> Vector:

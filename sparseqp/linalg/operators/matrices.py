@@ -96,7 +96,8 @@ def to_dense(symmetric: Sparse) -> np.ndarray:
 
 def full_matrix(array: np.ndarray) -> Sparse:
     """A CSR array that stores every entry of a C-ordered one, and shares its values."""
-    (m, n), index = array.shape, np.int32 if array.size < 2**31 else np.int64
+    m, n = array.shape
+    index = np.int32 if array.size < 2**31 else np.int64
     return sp.csr_array(
         (array.ravel(), np.tile(np.arange(n, dtype=index), m), np.arange(m + 1, dtype=index) * n), (m, n)
     )
@@ -106,7 +107,9 @@ class DenseProduct:
     """A matrix, or its transpose, multiplied by SciPy's BLAS."""
 
     def __init__(self, array: np.ndarray, transposed: bool) -> None:
-        self._array, self._transposed, self.shape = array, transposed, array.shape[:: -1 if transposed else 1]
+        self._array = array
+        self._transposed = transposed
+        self.shape = array.shape[:: -1 if transposed else 1]
 
     def __matmul__(self, vector: Vector) -> Vector:
         return np.asarray(blas.dgemv(1.0, self._array, vector, trans=self._transposed))

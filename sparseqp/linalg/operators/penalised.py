@@ -20,7 +20,8 @@ LONG_ROW = 100  # entries
 
 class SparseRows:
     def __init__(self, C: Sparse) -> None:
-        self._C, self._lines = C, lines_of(C)
+        self._C = C
+        self._lines = lines_of(C)
         self.product_cost = costs.product(sum(C.shape), 1.5 * C.nnz)
         # A long row is best read once, and used for the transpose while it is in cache. Short ones can be shared.
         self._is_shared = threads.WORTH_SHARING / costs.ENTRY <= C.nnz <= LONG_ROW * C.shape[0]
@@ -64,8 +65,10 @@ class Penalised:
     factor_cost = math.inf  # a long row of C would fill it
 
     def __init__(self, H: Hessian, size: int, C: SparseRows | DenseRows, penalties: Vector, diagonal: Vector) -> None:
-        self._H, self._size = H, size
-        self._C, self._penalties = C, penalties
+        self._H = H
+        self._size = size
+        self._C = C
+        self._penalties = penalties
         self._diagonal = diagonal
         self.product_cost: float = H.product_cost + C.product_cost
 

@@ -66,16 +66,21 @@ class Analysis:
     """
 
     def __init__(self, graph: Graph, first: Mask | None, poll: Callable[[], None]) -> None:
-        self.graph, self.first, self._rest, self._kept = graph, first, graph, None
+        self.graph = graph
+        self.first = first
+        self._rest = graph
+        self._kept = None
         if first is not None and first.any():
-            self._kept, degrees = np.flatnonzero(~first).astype(np.int32), graph.degrees[first]
+            self._kept = np.flatnonzero(~first).astype(np.int32)
+            degrees = graph.degrees[first]
             most = min(graph.indices.size + int(degrees @ degrees), self._kept.size**2)
             self._rest = Graph(*graphs.eliminated_graph(*graph, self._kept, most))
         self._long = _long_rows(self._rest)
         self.tree = self._by_minimum_degree(PRICED_FRONT, poll)
         self._is_cut_short = self.tree.counts.max(initial=0) > PRICED_FRONT + np.count_nonzero(self._long)
         self._schedules: Schedules | None = None
-        self._expected, self._dissected = 0, False
+        self._expected = 0
+        self._dissected = False
 
     def _by_minimum_degree(self, largest_front: int, poll: Callable[[], None]) -> Tree:
         return self._tree_of(minimum_degree(*self._rest, self._long.view(np.uint8), largest_front, poll))
@@ -100,7 +105,8 @@ class Analysis:
         """Prepare for so many factorisations in all."""
         self._expected = max(self._expected, factorisations)
         if factorisations and self._is_cut_short:
-            self.tree, self._schedules = self._by_minimum_degree(LARGEST_FRONT, poll), None
+            self.tree = self._by_minimum_degree(LARGEST_FRONT, poll)
+            self._schedules = None
             self._is_cut_short = False
         saving = DISSECTION_SAVES * costs.FLOP * self.tree.flops * self._expected
         if self._dissected or saving < costs.dissection(self._rest.order, self._rest.indices.size):
@@ -108,7 +114,8 @@ class Analysis:
         order = self._dissection(poll)
         self._dissected = True
         if order is not None and (tree := self._tree_of(order)).flops < self.tree.flops:
-            self.tree, self._schedules = tree, None
+            self.tree = tree
+            self._schedules = None
 
     def _dissection(self, poll: Callable[[], None]) -> Indices | None:
         short = np.flatnonzero(~self._long).astype(np.int32)
@@ -138,7 +145,8 @@ def _long_rows(graph: Graph) -> Mask:
 
 def guessed_fill(graph: Graph) -> tuple[float, float]:
     """A guess at a factor's entries and flops that takes one pass and no ordering. For a tree it is far too high."""
-    degrees, longest = graph.degrees, int(LONG * graph.indices.size / max(graph.order, 1))
+    degrees = graph.degrees
+    longest = int(LONG * graph.indices.size / max(graph.order, 1))
     sizes, separators = graphs.middle_levels(*graph, longest)
     squares = separators**2 * np.minimum(sizes / (MESH_LEVELS * separators), 1.0)
     long = degrees[degrees > longest]

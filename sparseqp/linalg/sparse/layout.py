@@ -45,8 +45,10 @@ class Layout:
 
     def _divide(self, graph: Graph, parent: Indices, counts: Indices) -> None:
         """Find the supernodes and their rows, and cut the wide ones into panels."""
-        thin, firsts = self.thin, symbolic.supernodes(parent, counts, self.thin, FREE_ZEROS, ZERO_SHARE)
-        widths, singles = firsts[1:] - firsts[:-1], np.arange(thin, dtype=np.int32)
+        thin = self.thin
+        firsts = symbolic.supernodes(parent, counts, self.thin, FREE_ZEROS, ZERO_SHARE)
+        widths = firsts[1:] - firsts[:-1]
+        singles = np.arange(thin, dtype=np.int32)
         heights = widths + counts[firsts[1:] - 1]
         starts = running_sum(counts[:thin], heights)
         self.rows = symbolic.row_patterns(*graph, self.order, parent, np.concatenate([singles, firsts]), starts, thin)
@@ -59,7 +61,8 @@ class Layout:
         self.heights = np.concatenate([counts[:thin], heights[whole] - skipped], dtype=np.int32)
         widths = self.firsts[thin + 1 :] - self.firsts[thin:-1]
         self.offsets = running_sum(counts[:thin], np.multiply(widths, self.heights[thin:], dtype=np.int64))
-        self.widest, self.tallest = int(widths.max(initial=0)), int(heights.max(initial=0))
+        self.widest = int(widths.max(initial=0))
+        self.tallest = int(heights.max(initial=0))
 
 
 def running_sum(*sizes: Indices) -> Indices:

@@ -34,7 +34,9 @@ class SparseLDL:
     """
 
     def __init__(self, matrix: Symmetric, signs: Sides, context: Context, first: Mask | None = None) -> None:
-        self._matrix, self._signs, self._context = matrix, signs, context
+        self._matrix = matrix
+        self._signs = signs
+        self._context = context
         known = next((known for known in context.analyses if known.matches(matrix.graph, first)), None)
         context.spend(0.0 if known else costs.ordering(matrix.graph.order, matrix.values.size))
         self.analysis: Analysis = known or Analysis(matrix.graph, first, context.poll)
@@ -46,7 +48,9 @@ class SparseLDL:
 
     def factorise(self, shift: Vector) -> None:
         """Factorise the matrix plus diag(shift), in the place of the last factor."""
-        analysis, context, self._uses = self.analysis, self._context, self._uses + 1
+        analysis = self.analysis
+        context = self._context
+        self._uses += 1
         context.count(analysis.factor_cost)
         analysis.expect(self._uses, context.poll)
         if (layout := analysis.layout) is not self._layout:

@@ -21,7 +21,8 @@ def serve(requests: int, answers: int, order_of: Callable[[array, array], array]
     with open(requests, "rb") as source, open(answers, "wb") as sink:
         while header := source.read(16):
             order, entries = array("q", header)
-            indptr, indices = array("q"), array("q")
+            indptr = array("q")
+            indices = array("q")
             indptr.fromfile(source, order + 1)  # raises if the request was cut short
             indices.fromfile(source, entries)
             sink.write(order_of(indptr, indices))

@@ -53,7 +53,9 @@ class Bordered:
     """Solves with M[members, members] for a symmetric CSC array M. Vectors have M's full order."""
 
     def __init__(self, matrix: Sparse, members: Mask, context: Context) -> None:
-        self.matrix, self.members, self._context = matrix, members.copy(), context
+        self.matrix = matrix
+        self.members = members.copy()
+        self._context = context
         self._room = int(np.clip(BORDER_ENTRIES // members.size, 4, MAX_BORDER))
         self._refactorise()
 
@@ -66,7 +68,8 @@ class Bordered:
         self._schur = np.empty((self._room, self._room))
 
     def column(self, index: int) -> Vector:
-        matrix, full = self.matrix, np.zeros(self.members.size)
+        matrix = self.matrix
+        full = np.zeros(self.members.size)
         span = slice(matrix.indptr[index], matrix.indptr[index + 1])
         full[matrix.indices[span]] = matrix.data[span]
         return full
@@ -87,24 +90,30 @@ class Bordered:
 
     def _grow(self, index: int) -> None:
         """A new index borders with its column of M; a removed one with a unit vector, which forces it to zero."""
-        size, self._border = self._border.size, np.append(self._border, index)
+        size = self._border.size
+        self._border = np.append(self._border, index)
         if self._in_base[index]:
-            edge, corner = (self._base == index).astype(np.float64), np.zeros(size + 1)
+            edge = (self._base == index).astype(np.float64)
+            corner = np.zeros(size + 1)
         else:
             column = self.column(index)
-            edge, corner = column[self._base], column[self._border] * ~self._in_base[self._border]
+            edge = column[self._base]
+            corner = column[self._border] * ~self._in_base[self._border]
         self._solved[size] = self._solve_base(edge)
         self._schur[size, : size + 1] = self._schur[: size + 1, size] = corner - self._solved[: size + 1] @ edge
 
     def _shrink(self, index: int) -> None:
-        at, last = int((self._border == index).argmax()), self._border.size - 1
+        at = int((self._border == index).argmax())
+        last = self._border.size - 1
         self._border[at], self._solved[at] = self._border[last], self._solved[last]
         self._schur[at] = self._schur[last]
         self._schur[:, at] = self._schur[:, last]
         self._border = self._border[:last]
 
     def _solve_once(self, rhs: Vector) -> Vector:
-        solution, border, inner = np.zeros(rhs.size), self._border, rhs[self._base]
+        solution = np.zeros(rhs.size)
+        border = self._border
+        inner = rhs[self._base]
         if not border.size:
             solution[self._base] = self._solve_base(inner)
             return solution
@@ -117,7 +126,8 @@ class Bordered:
     def solve(self, rhs: Vector) -> tuple[Vector, Vector]:
         """The solution, which is zero off the members, and M times it."""
         rhs = rhs * self.members
-        solution, scale = self._solve_once(rhs), largest(rhs)
+        solution = self._solve_once(rhs)
+        scale = largest(rhs)
         for allowed in (ACCURATE, SLIPPED):
             product = self.matrix @ solution
             residual = (rhs - product) * self.members

@@ -25,8 +25,10 @@ class Definite:
     """A symmetric sparse matrix that is expected to be definite, once shifted."""
 
     def __init__(self, matrix: Sparse, context: Context) -> None:
-        self.matrix, self._context = matrix, context
-        order, self.width = matrix.shape[0], 0
+        self.matrix = matrix
+        self._context = context
+        order = matrix.shape[0]
+        self.width = 0
         if order > 1 and is_dense(matrix):
             self.form = "dense"
             return
@@ -60,8 +62,10 @@ class Definite:
         """A guess at the same that takes no ordering. The cost of one is in it."""
         if self.form != "sparse":
             return self.cost()
-        order, (entries, flops) = self.matrix.shape[0], guessed_fill(Graph(*parts_of(self.matrix)[:2]))
-        entries, ordering = entries + self.matrix.nnz / 2, costs.ordering(order, self.matrix.nnz)
+        order = self.matrix.shape[0]
+        entries, flops = guessed_fill(Graph(*parts_of(self.matrix)[:2]))
+        entries = entries + self.matrix.nnz / 2
+        ordering = costs.ordering(order, self.matrix.nnz)
         return ordering + costs.sparse_factor(order, entries, flops), costs.sparse_solve(order, entries)
 
     def inverse(self, shift: Vector) -> Operator | None:

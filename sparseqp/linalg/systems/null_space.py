@@ -24,7 +24,9 @@ def chain_basis(group: Indices, weight: Vector) -> Sparse:
     """
     order = np.argsort(group, kind="stable")
     linked = (group[order[1:]] == group[order[:-1]]) & (group[order[1:]] >= 0)
-    first, second, alone = order[:-1][linked], order[1:][linked], np.flatnonzero(group < 0)
+    first = order[:-1][linked]
+    second = order[1:][linked]
+    alone = np.flatnonzero(group < 0)
     norms = np.hypot(weight[first], weight[second])
     values = np.column_stack([weight[second] / norms, -weight[first] / norms]).ravel()
     indptr = np.concatenate([2 * np.arange(first.size), 2 * first.size + np.arange(alone.size + 1)])
@@ -36,14 +38,16 @@ def nonsingular_block(A: Sparse, poll: Callable[[], None]) -> tuple[Indices, Ind
     """The rows and columns of a largest nonsingular submatrix, by Gaussian elimination with threshold pivoting."""
     A = sp.csr_array(A)
     sizes = segment_max(np.abs(A.data), A.indptr)
-    values, indices = (A.data / np.repeat(np.where(sizes > 0, sizes, 1.0), lengths(A))).tolist(), A.indices.tolist()
+    values = (A.data / np.repeat(np.where(sizes > 0, sizes, 1.0), lengths(A))).tolist()
+    indices = A.indices.tolist()
     spans = enumerate(zip(A.indptr[:-1].tolist(), A.indptr[1:].tolist(), strict=True))
     rows = {i: dict(zip(indices[begin:end], values[begin:end], strict=True)) for i, (begin, end) in spans}
     holders: list[set[int]] = [set() for _ in range(A.shape[1])]
     for i, row in rows.items():
         for j in row:
             holders[j].add(i)
-    queue, pivots = sorted((len(row), i) for i, row in rows.items()), list[tuple[int, int]]()
+    queue = sorted((len(row), i) for i, row in rows.items())
+    pivots = list[tuple[int, int]]()
     while queue:
         length, i = heapq.heappop(queue)
         if i not in rows or len(rows[i]) != length:
@@ -65,7 +69,8 @@ def nonsingular_block(A: Sparse, poll: Callable[[], None]) -> tuple[Indices, Ind
 
 
 def _eliminate(row: dict[int, float], j: int, rows: dict[int, dict[int, float]], holders: list[set[int]]) -> set[int]:
-    pivot, changed = row.pop(j), holders[j]
+    pivot = row.pop(j)
+    changed = holders[j]
     for i in changed:
         other = rows[i]
         multiple = other.pop(j) / pivot
@@ -76,7 +81,8 @@ def _eliminate(row: dict[int, float], j: int, rows: dict[int, dict[int, float]],
 
 
 def _dense_pivots(rows: dict[int, dict[int, float]]) -> list[tuple[int, int]]:
-    names, columns = np.array(list(rows)), np.array(sorted({j for row in rows.values() for j in row}))
+    names = np.array(list(rows))
+    columns = np.array(sorted({j for row in rows.values() for j in row}))
     block = np.zeros((names.size, columns.size))
     for line, row in zip(block, rows.values(), strict=True):
         line[np.searchsorted(columns, list(row))] = list(row.values())
@@ -94,10 +100,13 @@ class Reduced:
     def __init__(self, A: Sparse, rows: Indices, basic: Indices) -> None:
         from scipy.sparse.linalg import splu
 
-        self._shape, self._rows, self._basic = A.shape, rows, basic
+        self._shape = A.shape
+        self._rows = rows
+        self._basic = basic
         self.nonbasic = np.setdiff1d(np.arange(A.shape[1]), basic)
         independent = sp.csc_array(A[rows])
-        self._N, self._B = independent[:, self.nonbasic], sp.csc_matrix(independent[:, basic])
+        self._N = independent[:, self.nonbasic]
+        self._B = sp.csc_matrix(independent[:, basic])
         self._Nt = self._N.T
         self._solve = splu(self._B).solve if basic.size else lambda rhs, trans="N": rhs
 
@@ -116,7 +125,8 @@ class Reduced:
     def expand(self, v: Vector) -> Vector:
         """Zv."""
         x = np.empty(self._shape[1])
-        x[self._basic], x[self.nonbasic] = -self._solve(self._N @ v), v
+        x[self._basic] = -self._solve(self._N @ v)
+        x[self.nonbasic] = v
         return x
 
     def contract(self, f: Vector) -> Vector:

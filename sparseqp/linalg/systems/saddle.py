@@ -51,7 +51,8 @@ class Tiny:
     """Dense LU of the full matrix."""
 
     def __init__(self, matrix: np.ndarray, context: Context) -> None:
-        self._matrix, self._context = matrix, context
+        self._matrix = matrix
+        self._context = context
         self._costs = 2 * costs.dense_factor(len(matrix)), costs.dense_solve(len(matrix))
 
     def cost(self, factorisations: int) -> tuple[float, float]:
@@ -73,7 +74,9 @@ class Whole:
     """
 
     def __init__(self, P: Sparse, A: Sparse, context: Context, weak: Mask, definite: bool = True) -> None:
-        matrix, (m, n), self._context = Symmetric.of(P, A), A.shape, context
+        matrix = Symmetric.of(P, A)
+        m, n = A.shape
+        self._context = context
         signs = np.repeat(np.array([1, -1], dtype=np.int8) * definite, [n, m])
         first = first_nodes(*matrix.graph, weak.view(np.uint8), n, SHORT, LONGER)
         self.ldl = SparseLDL(matrix, signs, context, first)
@@ -120,10 +123,15 @@ class InVariables:
     """Eliminates the slack variables and then every row, which leaves P + diag(h) + A' diag(d)^-1 A."""
 
     def __init__(self, P: Sparse, A: Sparse, context: Context) -> None:
-        is_slack, rows = _slacks(P, A), np.arange(A.shape[0])
-        slack, kept = np.flatnonzero(is_slack), np.flatnonzero(~is_slack)
-        self._slack, self._kept, self._diagonal = compact(slack), compact(kept), diagonal_of(P)[slack]
-        self._S, C = submatrix(A, rows, slack), submatrix(A, rows, kept).tocsr().T
+        is_slack = _slacks(P, A)
+        rows = np.arange(A.shape[0])
+        slack = np.flatnonzero(is_slack)
+        kept = np.flatnonzero(~is_slack)
+        self._slack = compact(slack)
+        self._kept = compact(kept)
+        self._diagonal = diagonal_of(P)[slack]
+        self._S = submatrix(A, rows, slack)
+        C = submatrix(A, rows, kept).tocsr().T
         self._squares = with_values(self._S, self._S.data**2)
         self._At, self._A = products(C)
         self._gram = gram.DenseGram(submatrix(P, kept, kept), C, context)
@@ -132,7 +140,10 @@ class InVariables:
         return self._gram.costs
 
     def inverse(self, diagonal: Vector) -> Operator | None:
-        slack, kept, S, n = self._slack, self._kept, self._S, diagonal.size - self._S.shape[0]
+        slack = self._slack
+        kept = self._kept
+        S = self._S
+        n = diagonal.size - self._S.shape[0]
         give = 1 / (self._diagonal + diagonal[slack])
         weights = 1 / (self._squares @ give - diagonal[n:])
         reduced = self._gram.inverse(weights, diagonal[kept])
@@ -161,7 +172,8 @@ def least_cost(order: int, entries: int) -> tuple[float, float]:
 
 def _dense_offer(P: Sparse, A: Sparse) -> tuple[float, int, type[InRows | InVariables]]:
     """The cost, the order and the form of the cheaper condensed matrix."""
-    (m, n), kept = A.shape, A.shape[1] - int(np.count_nonzero(_slacks(P, A)))
+    m, n = A.shape
+    kept = A.shape[1] - int(np.count_nonzero(_slacks(P, A)))
     in_rows = gram.cost(m, lengths(A), 0) if m and P.nnz <= n and uncoupled(P).all() else np.inf
     in_variables = gram.cost(kept, np.bincount(A.indices), P.nnz) if kept else np.inf
     return (in_rows, m, InRows) if in_rows <= in_variables else (in_variables, kept, InVariables)
@@ -173,14 +185,17 @@ def guessed_cost(P: Sparse, A: Sparse) -> tuple[float, float]:
     dense = cost, costs.dense_solve(order) + 2 * costs.ENTRY * A.nnz
     if is_dense(P) and cost < np.inf:
         return dense
-    (entries, flops), size = guessed_fill(Symmetric.of(P, A).graph), sum(A.shape)
+    entries, flops = guessed_fill(Symmetric.of(P, A).graph)
+    size = sum(A.shape)
     entries += P.nnz / 2 + A.nnz
     return min(dense, (costs.sparse_factor(size, entries, flops), costs.sparse_solve(size, entries)))
 
 
 def cheapest_form(P: Sparse, A: Sparse, context: Context, weak: Mask, definite: bool) -> Form:
     """The form with the cheapest factorisation. P is a symmetric CSR array and A is a CSC array."""
-    (cost, order, condensed), size, entries = _dense_offer(P, A), sum(A.shape), P.nnz // 2 + A.nnz
+    cost, order, condensed = _dense_offer(P, A)
+    size = sum(A.shape)
+    entries = P.nnz // 2 + A.nnz
     if not definite or cost > least_cost(size, entries)[0] + costs.ordering(size, 2 * entries) / costs.INTERIOR_STEPS:
         whole = Whole(P, A, context, weak, definite)
         analysis = whole.ldl.analysis

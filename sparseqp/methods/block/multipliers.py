@@ -32,7 +32,9 @@ class Lagrangian:
     """f(x) + |x - centre|^2 / (2 penalty) + penalty / 2 * dist^2((x, Ax) + multipliers / penalty, limits)."""
 
     def __init__(self, model: Model, centre: Point, penalty: float) -> None:
-        self.model, self.centre, self.penalty = model, centre, penalty
+        self.model = model
+        self.centre = centre
+        self.penalty = penalty
         self._shift = centre.force / penalty
         self._equality = model.lower == model.upper
         self.move_to(centre.x)
@@ -48,7 +50,9 @@ class Lagrangian:
 
     def newton_step(self) -> float:
         """Minimise along the Newton direction, and return the step's length."""
-        model, n, active = self.model, self.model.n, self.sides != 0
+        model = self.model
+        n = self.model.n
+        active = self.sides != 0
         for softness in (1 / self.penalty, 1e-6, 1e-3):
             newton = Newton(
                 model, np.concatenate([softness + self.penalty * active[:n], np.where(active[n:], -softness, -HUGE)])
@@ -64,14 +68,18 @@ class Lagrangian:
 
     def _line_search(self, direction: Vector) -> float:
         """The derivative along the direction is piecewise linear and rising: walk its kinks to its zero."""
-        model, rate = self.model, self.model.values(direction)
+        model = self.model
+        rate = self.model.values(direction)
         moving = np.flatnonzero((rate != 0) & ~self._equality)
         ends = [(limit[moving] - self._shifted[moving]) / rate[moving] for limit in (model.lower, model.upper)]
-        enters, leaves, stiffness = np.minimum(*ends), np.maximum(*ends), self.penalty * rate[moving] ** 2
+        enters = np.minimum(*ends)
+        leaves = np.maximum(*ends)
+        stiffness = self.penalty * rate[moving] ** 2
         always = dot(direction, model.operators.P @ direction + direction / self.penalty)
         always = max(always + self.penalty * np.sum(rate[self._equality] ** 2), 1e-300)
         first = always + stiffness[(enters > 0) | (leaves <= 0)].sum()
-        kinks, changes = np.concatenate([enters, leaves]), np.concatenate([-stiffness, stiffness])
+        kinks = np.concatenate([enters, leaves])
+        changes = np.concatenate([-stiffness, stiffness])
         ahead = np.flatnonzero((kinks > 0) & (kinks < np.inf))
         ahead = ahead[np.argsort(kinks[ahead])]
         starts = np.concatenate([[0.0], kinks[ahead]])
@@ -95,12 +103,17 @@ def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENAL
     """The proximal method of multipliers from `point`."""
     steps = MAX_STEPS
     penalty = penalty if model.matrices.definite else max(penalty, INDEFINITE_PENALTY)
-    least, idle, tried, last_sides = np.inf, 0, np.zeros(0, np.int8), np.zeros(0, np.int8)
+    least = np.inf
+    idle = 0
+    tried = np.zeros(0, np.int8)
+    last_sides = np.zeros(0, np.int8)
     while idle < PATIENCE and steps > 0:
         run.memory.penalty = penalty
         lagrangian = Lagrangian(model, point, penalty)
         steps -= _minimise(lagrangian, run, min(MAX_NEWTON_STEPS, steps))
-        before, point, sides = point, lagrangian.point, lagrangian.sides
+        before = point
+        point = lagrangian.point
+        sides = lagrangian.sides
         error = model.error(point)
         run.hold(point)
         if proofs.proves_infeasible(model, run, point.y - before.y) or proofs.proves_unbounded(
@@ -114,21 +127,27 @@ def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENAL
         if error <= run.tolerance and run.accepts(Point(clip(point.x, model.lb, model.ub), point.y, point.z)):
             return
         idle = idle + 1 if penalty >= LAST_PENALTY and not error < 0.9 * least else 0
-        least, last_sides, penalty = min(least, error), sides, min(PENALTY_GROWTH * penalty, LAST_PENALTY)
+        least = min(least, error)
+        last_sides = sides
+        penalty = min(PENALTY_GROWTH * penalty, LAST_PENALTY)
 
 
 def _minimise(lagrangian: Lagrangian, run: Run, limit: float) -> int:
     """Newton steps until one stays on its face, or the gradient is small beside the proximal term's."""
-    model, steps = lagrangian.model, 0
+    model = lagrangian.model
+    steps = 0
     while steps < limit:
-        sides, length = lagrangian.sides, lagrangian.newton_step()
-        point, steps = lagrangian.point, steps + 1
+        sides = lagrangian.sides
+        length = lagrangian.newton_step()
+        point = lagrangian.point
+        steps += 1
         run.hold(lagrangian.centre._replace(x=point.x))
         values = model.values(point.x)
-        errors = largest(values - clip(values, model.lower, model.upper)), largest(lagrangian.gradient), np.nan
+        steepness = largest(lagrangian.gradient)
+        errors = largest(values - clip(values, model.lower, model.upper)), steepness, np.nan
         run.report(point, "proximal step", model.objective(point.x), errors, lagrangian.sides, length, better=False)
         noise = 1e-15 * lagrangian.penalty * largest(values)
         enough = max(0.1 * largest(point.x - lagrangian.centre.x) / lagrangian.penalty, noise)
-        if np.array_equal(sides, lagrangian.sides) or not errors[1] > enough:
+        if np.array_equal(sides, lagrangian.sides) or not steepness > enough:
             break
     return steps

@@ -34,20 +34,26 @@ class Trial:
     """The minimiser on one face, and what is wrong with it."""
 
     def __init__(self, model: Model, centre: Point, sides: Sides) -> None:
-        self.model, self.centre, self.sides, self._face = model, centre, sides, Face(model, sides)
+        self.model = model
+        self.centre = centre
+        self.sides = sides
+        self._face = Face(model, sides)
         self.point, self._error = self._face.minimise(centre, STEERING_ACCURACY)
-        values, force = model.values(self.point.x), self.point.force
+        values = model.values(self.point.x)
+        force = self.point.force
         self._faults, self.outside, self.pulling = faults(values, force, sides, model.lower, model.upper)
-        scales = largest(values) or 1.0, largest(force, model.q) or 1.0
-        self.fault = max(self.outside / scales[0], self.pulling / scales[1]) if self._error <= SOLVED else np.inf
-        self.changes: Mask = np.abs(self._faults) > WRONG * np.where(sides == 0, *scales)
+        primal_scale = largest(values) or 1.0
+        dual_scale = largest(force, model.q) or 1.0
+        self.fault = max(self.outside / primal_scale, self.pulling / dual_scale) if self._error <= SOLVED else np.inf
+        self.changes: Mask = np.abs(self._faults) > WRONG * np.where(sides == 0, primal_scale, dual_scale)
         if not self._error <= SOLVED:
             self.changes &= self._first_crossings()
         self.count = int(np.count_nonzero(self.changes))
 
     def _first_crossings(self) -> Mask:
         """A face without a minimiser sends the point far off. Only what it crosses first on its way says anything."""
-        model, values = self.model, self.model.values(self.centre.x)
+        model = self.model
+        values = self.model.values(self.centre.x)
         inside = np.where(self._faults > 0, model.upper - values, values - model.lower)
         room = np.maximum(np.where(self.sides == 0, inside, self.sides * self.centre.force), 0.0)
         crossing = np.where(self.changes, room / (room + np.abs(self._faults)), np.inf)
@@ -56,7 +62,8 @@ class Trial:
 
     def polished(self) -> Point:
         """The point solved in full, within its bounds, and with multipliers of the right signs."""
-        model, point = self.model, self._face.minimise(self.point)[0] if self._error > ROUNDING else self.point
+        model = self.model
+        point = self._face.minimise(self.point)[0] if self._error > ROUNDING else self.point
         force = point.force
         force[(self.sides * force < 0) & (model.lower < model.upper)] = 0.0
         return Point(clip(point.x, model.lb, model.ub), force[model.n :], force[: model.n])
@@ -76,7 +83,8 @@ def valid_sides(model: Model, sides: Sides) -> Sides:
 
 def pivot(model: Model, run: Run, centre: Point, sides: Sides | None, steps: int, patience: int = 1) -> Outcome:
     """Take up to `steps` block pivots, of which `patience` may gain nothing."""
-    trial, fewest = Trial(model, centre, valid_sides(model, model.sides(centre) if sides is None else sides)), np.inf
+    trial = Trial(model, centre, valid_sides(model, model.sides(centre) if sides is None else sides))
+    fewest = np.inf
     for steps_left in reversed(range(steps)):
         if trial.fault < np.inf:
             run.approach(1 + trial.count)

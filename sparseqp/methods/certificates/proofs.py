@@ -23,11 +23,13 @@ POLISH_ROUNDS = 3  # each holds the constraints that the last one broke
 
 
 def _passes_cleaned(vector: Vector, proves: Callable[[Vector], bool]) -> bool:
-    size, count = largest(vector), -1
+    size = largest(vector)
+    count = -1
     for level in NOISE_LEVELS:
         kept = np.abs(vector) > level * size
-        if count != (count := int(kept.sum())) and proves(vector * kept):
+        if kept.sum() != count and proves(vector * kept):
             return True
+        count = int(kept.sum())
     return False
 
 
@@ -45,7 +47,8 @@ def proves_infeasible(model: Model, run: Run, y: Vector, polish: bool = True) ->
         return False
     if _passes_cleaned(y, run.proves_infeasible):
         return True
-    rows, balanced = np.abs(y) > SUPPORT * largest(y), np.zeros(model.n, dtype=bool)
+    rows = np.abs(y) > SUPPORT * largest(y)
+    balanced = np.zeros(model.n, dtype=bool)
     for _ in range(POLISH_ROUNDS * polish):
         rows &= ~_points_nowhere(y, model.l, model.u)
         z = -(model.At @ (y * rows))
@@ -64,7 +67,8 @@ def proves_unbounded(model: Model, run: Run, direction: Vector, polish: bool = T
         return False
     if _passes_cleaned(direction, run.proves_unbounded):
         return True
-    held, limited = np.zeros(model.n + model.m, dtype=bool), np.isfinite(model.lower) | np.isfinite(model.upper)
+    held = np.zeros(model.n + model.m, dtype=bool)
+    limited = np.isfinite(model.lower) | np.isfinite(model.upper)
     for _ in range(POLISH_ROUNDS * polish):
         rates = model.values(direction)
         held |= limited & (

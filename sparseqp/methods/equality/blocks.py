@@ -25,7 +25,8 @@ def semidefinite_hessian(model: Model) -> tuple[Sparse, float]:
     if model.matrices.definite:
         return model.P, 0.0
     memory.require(24 * pair_count(np.bincount(model.A.indices)), "A'A, which makes an indefinite P definite,")
-    square, weight = sp.csr_array(model.At @ model.A), 1.0
+    square = sp.csr_array(model.At @ model.A)
+    weight = 1.0
     while weight < 1e8 and Definite(model.P + weight * square, model.context).inverse(np.full(model.n, 1e-9)) is None:
         weight *= 10
     return sp.csr_array(model.P + 10 * weight * square), 10 * weight

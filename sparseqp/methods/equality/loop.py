@@ -25,14 +25,22 @@ def right_hand_side(model: Model) -> Vector:
 def refine(
     model: Model, run: Run, start: Guess | None, inverse: Operator, event: Callable[[], str] = lambda: "refinement"
 ) -> None:
-    n, rhs, no_bounds = model.n, right_hand_side(model), np.zeros(model.n)
+    n = model.n
+    rhs = right_hand_side(model)
+    no_bounds = np.zeros(model.n)
     scale = block_scale(n, rhs)
     first = np.zeros(rhs.size) if start is None else np.concatenate(start.point[:2])
-    best, residual, correction = None, rhs, None
+    best = None
+    least_error = np.inf
+    residual = rhs
+    correction = None
     for solution, correction, error in refinements(model.operators.kkt, inverse, rhs, first, scale):  # noqa: B007
-        point, residual = Point(solution[:n], solution[n:], no_bounds), rhs - model.operators.kkt(solution)
-        better = best is None or error < best[0]
-        best = (error, point) if better else best
+        point = Point(solution[:n], solution[n:], no_bounds)
+        residual = rhs - model.operators.kkt(solution)
+        better = best is None or error < least_error
+        if better:
+            best = point
+            least_error = error
         errors = largest(residual[n:]), largest(residual[:n]), np.nan
         sides = np.repeat(np.array([0, -1], dtype=np.int8), [n, model.m])
         run.report(point, event(), model.objective(point.x), errors, sides, 1.0, better=better)
@@ -41,7 +49,7 @@ def refine(
     if best is None or correction is None:
         return
     if largest(residual) <= run.tolerance * largest(rhs) or not _proves(model, run, inverse, correction):
-        run.accepts(best[1])
+        run.accepts(best)
 
 
 def _proves(model: Model, run: Run, inverse: Operator, correction: Vector) -> bool:

@@ -6,6 +6,7 @@ MINRES's own stopping test can pass while the true residual is large, so it is r
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -37,8 +38,9 @@ def _hessian_inverse(model: Model, hessian: Definite) -> tuple[Operator, float] 
 def _preconditioner(model: Model, hessian: Definite) -> tuple[Operator, Operator, Vector]:
     """Inverses for the Hessian and the Schur complement, and the regularisation that they stand for."""
     if (found := _hessian_inverse(model, hessian)) is not None:
-        rows, row_shift = blocks.commutator(model, hessian.matrix, found[1])
-        return found[0], rows, np.concatenate([np.full(model.n, found[1]), -row_shift])
+        inverse, shift = found
+        rows, row_shift = blocks.commutator(model, hessian.matrix, shift)
+        return inverse, rows, np.concatenate([np.full(model.n, shift), -row_shift])
     diagonal = np.maximum(hessian.matrix.diagonal(), 0.0)
     shifts = np.where(diagonal > blocks.SINGULAR_SHIFT, 1e-12, blocks.SINGULAR_SHIFT)
     weights = 1 / (diagonal + shifts)
@@ -46,14 +48,19 @@ def _preconditioner(model: Model, hessian: Definite) -> tuple[Operator, Operator
         rows, row_shift = blocks.row_inverse(model, weights)
     except TooLargeError:
         sizes = model.A.power(2) @ weights
-        rows, row_shift = (lambda residual: residual / sizes), blocks.ROW_SHIFT * sizes
-    return (lambda residual: weights * residual), rows, np.concatenate([shifts, -row_shift])
+        rows = partial(np.multiply, 1 / sizes)
+        row_shift = blocks.ROW_SHIFT * sizes
+    return partial(np.multiply, weights), rows, np.concatenate([shifts, -row_shift])
 
 
 def _inverse(model: Model, counts: list[int]) -> Operator:
     from scipy.sparse.linalg import LinearOperator, minres
 
-    n, A, At, context, shape = model.n, model.A, model.At, model.context, (model.n + model.m,) * 2
+    n = model.n
+    A = model.A
+    At = model.At
+    context = model.context
+    shape = (model.n + model.m,) * 2
     H, weight = blocks.semidefinite_hessian(model)
     first, second, shifts = _preconditioner(model, Definite(H, context))
 
@@ -66,7 +73,8 @@ def _inverse(model: Model, counts: list[int]) -> Operator:
     preconditioner = LinearOperator(shape, lambda r: np.concatenate([first(r[:n]), second(r[n:])]), dtype=np.float64)
 
     def solve_kkt(rhs: Vector) -> Vector:
-        size, latest = float(np.linalg.norm(rhs)) or 1.0, np.zeros(rhs.size)
+        size = float(np.linalg.norm(rhs)) or 1.0
+        latest = np.zeros(rhs.size)
         with suppress(ValueError):  # a residual so small that its preconditioned norm rounds below zero
             minres(matrix, rhs / size, M=preconditioner, rtol=INNER_REDUCTION, maxiter=INNER_LIMIT,
                    callback=lambda w: np.copyto(latest, w))  # fmt: skip

@@ -32,7 +32,8 @@ class DenseReduced:
     """A reduced Hessian held in full: its inverse, and the part of a vector along which it is flat."""
 
     def __init__(self, matrix: DenseSymmetric, context: Context) -> None:
-        self._matrix, self.solve = matrix, matrix.regularised_cholesky(_shift(matrix.diagonal()), context).solve
+        self._matrix = matrix
+        self.solve = matrix.regularised_cholesky(_shift(matrix.diagonal()), context).solve
 
     def flat_part(self, vector: Vector) -> Vector:
         return self._matrix.null_space(NULL_EIGENVALUE).project(vector)
@@ -42,7 +43,9 @@ class OnChain:
     """Z (Z'PZ)^-1 Z' for an explicit sparse Z."""
 
     def __init__(self, model: Model, Z: Sparse) -> None:
-        self.expand, self.contract, context = Z.__matmul__, Z.T.__matmul__, model.context
+        self.expand = Z.__matmul__
+        self.contract = Z.T.__matmul__
+        context = model.context
         self.dense: DenseReduced | None = None
         self._inverse: Operator = np.copy
         if Z.shape[1] and (full := model.matrices.dense_P) is not None:
@@ -60,8 +63,11 @@ class OnReduction:
     """Z (Z'PZ)^-1 Z' for a Z that is known only through its products, since it may be far fuller than A."""
 
     def __init__(self, model: Model, basis: Reduced) -> None:
-        self._P, self._context, self._order = model.P, model.context, basis.nonbasic.size
-        self.expand, self.contract = basis.expand, basis.contract
+        self._P = model.P
+        self._context = model.context
+        self._order = basis.nonbasic.size
+        self.expand = basis.expand
+        self.contract = basis.contract
         self.dense = self._form() if self._order <= SMALL_NULLITY else None
 
     def _product(self, v: Vector) -> Vector:
@@ -96,8 +102,10 @@ def _factors(model: Model) -> tuple[Reduced, OnChain | OnReduction]:
     if lengths(A).max() > 1:
         basis = Reduced(A, *nonsingular_block(A, model.context.poll))
         return basis, OnReduction(model, basis)
-    group, weight = np.full(model.n, -1), np.ones(model.n)
-    group[owners(A)], weight[owners(A)] = A.indices, A.data
+    group = np.full(model.n, -1)
+    weight = np.ones(model.n)
+    group[owners(A)] = A.indices
+    weight[owners(A)] = A.data
     return Reduced(A, *_largest_in_each_row(A)), OnChain(model, chain_basis(group, weight))
 
 

@@ -24,7 +24,8 @@ class Complement:
 
     def __init__(self, model: Model, hessian: Definite, inverse: Operator, shift: float) -> None:
         (self._A, self._At), self._context, self._inverse = model.matrices.row_operators, model.context, inverse
-        self._cost, self._rows = hessian.cost()[1] + model.matrices.product_cost, model.m
+        self._cost = hessian.cost()[1] + model.matrices.product_cost
+        self._rows = model.m
         self._direct: Operator | None = None
         self._budget = np.inf if model.m > DENSE_LIMIT else model.m if model.m > FEW_ROWS else 0
         if hessian.form == "diagonal" or not model.m:
@@ -47,7 +48,8 @@ class Complement:
 
     def solve(self, rhs: Vector) -> Vector:
         if self._direct is None:
-            limit, poll = int(min(self._budget, INNER_LIMIT)), self._context.poll
+            limit = int(min(self._budget, INNER_LIMIT))
+            poll = self._context.poll
             found = conjugate_gradients(self._product, self._precondition, rhs, INNER_REDUCTION, limit, poll)
             self._budget -= found.iterations
             if found.converged or self._budget == np.inf:

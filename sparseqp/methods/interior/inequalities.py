@@ -16,7 +16,8 @@ class Inequalities:
         low, high = (np.flatnonzero(np.isfinite(limit) & is_inequality) for limit in (model.lower, model.upper))
         self.limits = np.concatenate([-model.lower[low], model.upper[high]])
         self.equal_rows = np.flatnonzero(~is_inequality[model.n :]).astype(np.int32)
-        self._at, self._split = np.concatenate([low, high], dtype=np.int32), low.size
+        self._at = np.concatenate([low, high], dtype=np.int32)
+        self._split = low.size
         self.passes = Limits(
             self._at, low.size, self.limits, self.equal_rows, model.l[self.equal_rows], model.n, model.m
         )

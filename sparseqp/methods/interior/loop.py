@@ -175,7 +175,8 @@ class InteriorPoint:
             aims = Lengths(min(lengths.primal + AMBITION, 1.0), min(lengths.dual + AMBITION, 1.0))
             mean = (now.products + rates.change_of_products(aims)) / slack.size
             centre = max(target, AMBITION * mean)
-            low, high = centre / SPREAD, centre * SPREAD
+            low = centre / SPREAD
+            high = centre * SPREAD
             fall = barrier.recentred_fall(slack, force, rates.slack, rates.force, *aims, low, high)
             other = self._system.step(now.residuals, fall, step.shares, refine=self._system.is_strained)
             if not (other.is_sound and sum(other.rates.lengths()) > 1.01 * sum(lengths)):
@@ -210,7 +211,9 @@ class InteriorPoint:
 
     def _proves(self, now: Measured, previous: Point) -> bool:
         """Without a solution the iterates diverge, along a Farkas vector or a ray."""
-        model, run, point = self.model, self.run, now.point
+        model = self.model
+        run = self.run
+        point = now.point
         hints = (point.y - previous.y, point.y) if now.relative.primal > AT_ROUNDING else ()
         if any(proofs.proves_infeasible(model, run, y) for y in hints):
             return True

@@ -142,7 +142,8 @@ class BarrierSystem:
         if refine:
             solution, error = self._newton.solve(rhs, self._wanted or share_of(rhs, 1e-7))
         else:
-            solution, error = self._newton.rough(rhs), 0.0
+            solution = self._newton.rough(rhs)
+            error = 0.0
         rates = Rates(*self._passes.rates(solution, rhs, residuals.inequalities, shares.primal, fall, self._weights))
         n = self._model.n
         return Step(solution[:n], solution[n:], rates, shares, is_sound=error <= UNSOUND)

@@ -85,7 +85,8 @@ class Lagrangian:
         change = self.stiffness / self._compliance * rows
         self.y = self.y + change
         violations = np.abs(rows) / np.sqrt(self._compliance)
-        before, self._violation = self._violation, norm(violations)
+        before = self._violation
+        self._violation = norm(violations)
         if self._violation > GOOD_RATE * before:
             is_bad = violations > AMONG_THE_WORST * largest(violations)
             self.stiffness = np.minimum(np.where(is_bad, GROWTH, 1.0) * self.stiffness, MOST_STIFFNESS)
@@ -103,8 +104,10 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     if subproblem.m and (missed := groups.out_of_reach()).any() and inner.proves_infeasible(missed):
         return
     v = groups.nearest(np.zeros(subproblem.n) if start is None else relaxation.apply(start).point.x)
-    tolerance, aim = FORCING, run.tolerance
-    least, idle = math.inf, 0
+    tolerance = FORCING
+    aim = run.tolerance
+    least = math.inf
+    idle = 0
     before: Iterate | None = None
     for _ in range(MAX_ROUNDS):
         projection = Projection(subproblem, inner, groups, v, tolerance)
@@ -126,12 +129,14 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
                 return
             aim = MARGIN * error
         if error < 0.5 * least:
-            least, idle = error, 0
+            least = error
+            idle = 0
         elif (idle := idle + 1) > PATIENCE or (
             before is not None and _proves_infeasible(relaxation, run, groups, change, now.y - before.y)
         ):
             break
-        before, v = now, now.x
+        before = now
+        v = now.x
         tolerance = max(min(tolerance, FORCING * move), MARGIN * aim)
         subproblem, groups = lagrangian.subproblem()
     if run.goal.certificate is None:

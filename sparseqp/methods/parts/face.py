@@ -26,11 +26,13 @@ SMALL_FACE = 0.25  # a face with less than this share of the unknowns repays an 
 
 def block_scale(n: int, rhs: Vector) -> Callable[[Vector], Vector]:
     """The size of the terms in the dual and in the primal equations of an equilibrated KKT system."""
-    dual, primal = largest(rhs[:n]), largest(rhs[n:])
+    dual = largest(rhs[:n])
+    primal = largest(rhs[n:])
     most = RUNAWAY * max(dual, primal) or np.inf
 
     def scale(solution: Vector) -> Vector:
-        x, y = min(largest(solution[:n]), most), min(largest(solution[n:]), most)
+        x = min(largest(solution[:n]), most)
+        y = min(largest(solution[n:]), most)
         sizes = np.full(solution.size, max(dual, x, y) or 1.0)
         sizes[n:] = max(primal, x, 1e-6 * sizes[0])
         return sizes
@@ -46,7 +48,8 @@ class FaceFactor:
         self._trusted = self.attempt + 1 == len(REGULARISATIONS)
         diagonal = np.where(live, REGULARISATIONS[self.attempt], HUGE)
         diagonal[model.n :] *= -1
-        self._live, self._newton = live, Newton(model, diagonal)
+        self._live = live
+        self._newton = Newton(model, diagonal)
 
     @classmethod
     def of(cls, model: Model, live: Mask) -> FaceFactor:
@@ -68,11 +71,14 @@ class Face:
     """The face on which the constraints with a nonzero side are at that limit. Its factor is kept for reuse."""
 
     def __init__(self, model: Model, sides: Sides) -> None:
-        self.model, n = model, model.n
+        self.model = model
+        n = model.n
         self._held = sides[:n] != 0
         self._limits = np.where(sides == 0, 0.0, np.where(sides > 0, model.upper, model.lower))
         self._live = live = np.concatenate([~self._held, sides[n:] != 0])
-        self._inner, self._inner_live, self._at = model, live, None
+        self._inner = model
+        self._inner_live = live
+        self._at = None
         if live.size > TINY_ORDER and np.count_nonzero(live) < SMALL_FACE * live.size:
             self._inner = Restriction(model, np.flatnonzero(live[:n]), np.flatnonzero(live[n:]), np.zeros(n)).model
             self._at = np.flatnonzero(live)
@@ -83,7 +89,8 @@ class Face:
 
         Entries that are not live stay as they are in `start`.
         """
-        at, fixed = self._at, start * ~self._live
+        at = self._at
+        fixed = start * ~self._live
         if not self._live.any():
             return Refined(fixed, np.zeros(fixed.size), 0.0)
         rhs = rhs - self.model.operators.kkt(fixed) if fixed.any() else rhs
@@ -96,17 +103,23 @@ class Face:
 
     def _solve_inner(self, rhs: Vector, start: Vector, accuracy: float) -> Refined:
         inner, live = self._inner, self._inner_live
-        factor, probe = FaceFactor.of(inner, live), rhs if rhs.any() else start
+        factor = FaceFactor.of(inner, live)
+        probe = rhs if rhs.any() else start
         scale = block_scale(inner.n, rhs)
         while True:
-            best, better = Refined(start, start, np.inf), None
+            best = Refined(start, start, np.inf)
+            better = None
             for found in refinements(lambda w: live * inner.operators.kkt(w), factor, rhs, start, scale):
                 best = found if found.error < best.error else best
                 if best.error <= accuracy:
                     return best
-                if best.error > SUSPECT and (better := factor.replacement(inner, probe)) is not None:
+                if best.error > SUSPECT:
+                    better = factor.replacement(inner, probe)
+                if better is not None:
                     break
-            if better is None and (best.error <= SOLVED or (better := factor.replacement(inner, probe)) is None):
+            if better is None and not best.error <= SOLVED:
+                better = factor.replacement(inner, probe)
+            if better is None:
                 return best
             factor = better
 
@@ -115,7 +128,8 @@ class Face:
 
         If the face is empty or unbounded, the error is large and the point leans the way that shows why.
         """
-        model, n = self.model, self.model.n
+        model = self.model
+        n = self.model.n
         start = np.concatenate([np.where(self._held, self._limits[:n], centre.x), self._live[n:] * centre.y])
         best = self.solve(np.concatenate([-model.q, self._limits[n:]]), start, accuracy)
         x, y = best.solution[:n], best.solution[n:]

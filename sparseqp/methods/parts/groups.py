@@ -28,8 +28,11 @@ class Groups:
 
     @classmethod
     def of(cls, model: Model, metric: Vector) -> Groups:
-        group, weight, member = np.zeros(model.n, dtype=np.int32), np.zeros(model.n), lengths(model.A) > 0
-        group[member], weight[member] = model.A.indices, model.A.data
+        group = np.zeros(model.n, dtype=np.int32)
+        weight = np.zeros(model.n)
+        member = lengths(model.A) > 0
+        group[member] = model.A.indices
+        weight[member] = model.A.data
         return cls(group, weight, model.l, model.lb, model.ub, metric)
 
     @cached
@@ -65,8 +68,10 @@ class Groups:
     def dual_feasible_shift(self, reduced: Vector) -> Vector:
         """The least change of the sums' multipliers after which no variable is pulled towards an infinite bound."""
         member = self.weight != 0
-        least, most = np.full(self.totals.size, -np.inf), np.full(self.totals.size, np.inf)
-        rising, falling = np.where(self.weight > 0, self.ub, self.lb), np.where(self.weight > 0, self.lb, self.ub)
+        least = np.full(self.totals.size, -np.inf)
+        most = np.full(self.totals.size, np.inf)
+        rising = np.where(self.weight > 0, self.ub, self.lb)
+        falling = np.where(self.weight > 0, self.lb, self.ub)
         for extreme, limit, bound in ((np.maximum, least, rising), (np.minimum, most, falling)):
             at = np.flatnonzero(member & np.isinf(bound))
             extreme.at(limit, self.group[at], -reduced[at] / self.weight[at])

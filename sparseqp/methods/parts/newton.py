@@ -49,9 +49,12 @@ class Newton:
     def __init__(self, model: Model, diagonal: Vector) -> None:
         model.matrices.forget("face")
         # Not the model itself: it may keep this object, and a cycle would keep the factor's memory from being freed.
-        self._product, self._n, self._diagonal = model.operators.kkt, model.n, diagonal
+        self._product = model.operators.kkt
+        self._n = model.n
+        self._diagonal = diagonal
         form, self.is_strained = form_of(model), False  # until a solve needs refinement
-        self._inverse, self._context = form.inverse(diagonal) or _broken_down, model.context
+        self._inverse = form.inverse(diagonal) or _broken_down
+        self._context = model.context
         self._cost = form.cost(0)[1] + model.matrices.product_cost
 
     def rough(self, rhs: Vector) -> Vector:
@@ -67,16 +70,20 @@ class Newton:
         for _ in range(MAX_REFINEMENTS):
             if not 1 < error < np.inf:
                 break
-            candidate, before = solution + self.rough(residual), error
+            candidate = solution + self.rough(residual)
+            before = error
             left, reached = self._residual(rhs, candidate, wanted)
             if reached < error:
-                solution, residual, error = candidate, left, reached
+                solution = candidate
+                residual = left
+                error = reached
             if error > 0.5 * before:
                 break
         return solution, error
 
     def _residual(self, rhs: Vector, solution: Vector, wanted: Wanted) -> tuple[Vector, float]:
-        dual, primal = subtract_image(rhs, residual := self._product(solution), self._diagonal, solution, self._n, HUGE)
+        residual = self._product(solution)  # which the next line overwrites with what it leaves of rhs
+        dual, primal = subtract_image(rhs, residual, self._diagonal, solution, self._n, HUGE)
         return residual, max(dual / wanted.dual, primal / wanted.primal)
 
 

@@ -12,13 +12,17 @@ STEPS_PER_CONSTRAINT = 20  # no problem needs so many; but a noisy merit can see
 
 class CycleWatch:
     def __init__(self, size: int) -> None:
-        self._least, self._seen = np.inf, set[int]()
+        self._least = np.inf
+        self._seen = set[int]()
         self._patience = 200 + 2 * size
-        self.repeats, self._left = 0, self._patience + STEPS_PER_CONSTRAINT * size
+        self.repeats = 0
+        self._left = self._patience + STEPS_PER_CONSTRAINT * size
 
     def note(self, merit: float, state: Sides) -> None:
         if merit < self._least - GAIN * abs(merit):
-            self._least, self._seen, self.repeats = merit, set(), 0
+            self._least = merit
+            self._seen = set()
+            self.repeats = 0
         self._left -= 1
         key = hash(state.tobytes())
         self.repeats += key in self._seen

@@ -27,14 +27,18 @@ class Elastic:
     unit, offset = 1.0, 0.0
 
     def __init__(self, outer: Model, x: Vector, price: float | None = None, capped: bool = False) -> None:
-        self._n, beyond = outer.n, violations(outer, x)
+        self._n = outer.n
+        beyond = violations(outer, x)
         rows = np.flatnonzero(beyond)
-        count, size = rows.size, outer.n + rows.size
+        count = rows.size
+        size = outer.n + rows.size
         columns = sp.csc_array((-np.sign(beyond[rows]), rows, np.arange(count + 1)), shape=(outer.m, count))
-        P, q = sp.csr_array((size, size)), np.append(np.zeros(outer.n), np.ones(count))
+        P = sp.csr_array((size, size))
+        q = np.append(np.zeros(outer.n), np.ones(count))
         if price is not None:
             indptr = np.pad(outer.P.indptr, (0, count), mode="edge")
-            P, q = sp.csr_array((outer.P.data, outer.P.indices, indptr), shape=P.shape), price * q
+            P = sp.csr_array((outer.P.data, outer.P.indices, indptr), shape=P.shape)
+            q = price * q
             q[: outer.n] = outer.q
         matrices = outer.matrices.like(P, sp.hstack([outer.A, columns], format="csc"))
         self.x = np.append(x, np.abs(beyond[rows]))

@@ -42,19 +42,26 @@ class Primal:
     """The loop, from a feasible x. Held variables with side zero are on temporary bounds."""
 
     def __init__(self, model: Model, run: Run, x: Vector, wanted: Sides | None, cautious: bool, phase: str) -> None:
-        self.model, self.run, self.x, self._phase = model, run, x, phase
+        self.model = model
+        self.run = run
+        self.x = x
+        self._phase = phase
         sides = reached(model, x, wanted)
         self.working = working_set(model, sides, cautious)
         self.sides: Sides = sides * self.working.held
-        self._equality, self._watch = model.lower == model.upper, CycleWatch(sides.size)
-        self.gradient, self.force = self.working.product(x) + model.q, np.zeros(sides.size)
+        self._equality = model.lower == model.upper
+        self._watch = CycleWatch(sides.size)
+        self.gradient = self.working.product(x) + model.q
+        self.force = np.zeros(sides.size)
         self._P_norm = largest(row_sizes(model.P))
         self.ray: Vector | None = None
         self._edge_lengths = np.ones(sides.size)
 
     def minimise(self) -> None:
         """Ends at an optimum, on a ray, or when rounding errors make it cycle."""
-        at_minimum, steps, settling = False, 0, np.inf
+        at_minimum = False
+        steps = 0
+        settling = np.inf
         while not self._watch.hopeless:
             self.model.context.spend(step_cost(self.model))
             step, self.force = self.working.newton(self.gradient, at_minimum)
@@ -63,10 +70,13 @@ class Primal:
             elif (leaving := self._wrong_sign()) is not None:  # Case 2.2
                 self._report("drop", np.zeros(step.size))
                 self._watch.note(self._objective(), self.sides)
-                at_minimum, settling = self._leave(leaving), np.inf
+                at_minimum = self._leave(leaving)
+                settling = np.inf
             elif steps:
                 self._refresh()
-                at_minimum, steps, before = False, 0, settling
+                at_minimum = False
+                steps = 0
+                before = settling
                 if (settling := self._settle(before)) == 0:
                     break
                 continue
@@ -95,7 +105,8 @@ class Primal:
 
     def _leave(self, constraint: int) -> bool:
         """Move off a constraint along its edge. True if that reaches the minimum on the larger face."""
-        multiplier, self.sides[constraint] = self.force[constraint], 0
+        multiplier = self.force[constraint]
+        self.sides[constraint] = 0
         edge = np.sign(multiplier) * self.working.edge(constraint)
         image = self.working.product(edge)
         curvature = dot(edge, image)
@@ -138,7 +149,9 @@ class Primal:
             self._edge_lengths[blocker] = max(stretch, 1.0)
 
     def _ratio_test(self, step: Vector, longest: float, leaving: int | None) -> tuple[float, tuple[int | None, int]]:
-        model, values, rates = self.model, self.model.values(self.x), self.model.values(step)
+        model = self.model
+        values = self.model.values(self.x)
+        rates = self.model.values(step)
         may_block = ~self.working.held
         if leaving is not None:
             may_block[leaving] = True
@@ -157,7 +170,8 @@ class Primal:
         return max(float(room[best] / speeds[best]), 0.0), (int(at[best]), 1 if rates[best] > 0 else -1)
 
     def _refresh(self) -> None:
-        model, n = self.model, self.model.n
+        model = self.model
+        n = self.model.n
         limits = np.where(self.sides[n:] > 0, model.u, model.l)
         self.x = self.x + self.working.correction(np.where(self.sides[n:] != 0, limits - model.A @ self.x, 0.0))
         self.gradient = self.working.product(self.x) + model.q
@@ -168,7 +182,8 @@ class Primal:
         Returns zero if they do, and else the step's size. One that has not halved since the last is all rounding.
         """
         self._watch.note(self._objective(), self.sides)
-        size = largest(step := self.working.newton(self.gradient, False)[0])
+        step, _ = self.working.newton(self.gradient, False)
+        size = largest(step)
         if 1e3 * ZERO_STEP * largest(self.x) < size < 0.5 * before:
             return size
         self.x = self.x + step
@@ -177,7 +192,8 @@ class Primal:
         return 0.0 if self._wrong_sign() is None else np.inf
 
     def point(self) -> Point:
-        model, force = self.model, np.where(self._equality | (self.sides * self.force > 0), self.force, 0.0)
+        model = self.model
+        force = np.where(self._equality | (self.sides * self.force > 0), self.force, 0.0)
         return Point(clip(self.x, model.lb, model.ub), force[model.n :], force[: model.n])
 
     def _report(self, event: str, step: Vector, length: float = np.nan) -> None:
@@ -197,7 +213,8 @@ def _minimised(model: Model, run: Run, x: Vector, wanted: Sides | None, cautious
             state.minimise()
             break
         except Singular:
-            x, wanted = state.point().x, None
+            x = state.point().x
+            wanted = None
     return state
 
 
@@ -224,12 +241,14 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         if (x := _feasible(model, run, x)) is None:
             return
         state = _minimised(model, run, x, wanted, cautious=attempt > 0)
-        x, wanted = state.point().x, None
+        x = state.point().x
+        wanted = None
         if state.ray is not None and proofs.proves_unbounded(model, run, state.ray):
             run.accepts(state.point())
             return
         if run.accepts(state.point()):
             return
-        before, last = last, model.objective(x)
+        before = last
+        last = model.objective(x)
         if abs(last - before) <= SAME_OBJECTIVE * (1 + abs(before)):
             return

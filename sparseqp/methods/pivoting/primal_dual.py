@@ -41,16 +41,24 @@ class PrimalDual:
     """The loop, from a feasible x and an empty working basis and superbasis."""
 
     def __init__(self, model: Model, run: Run, x: Vector, phase: str = "") -> None:
-        self.model, self.run, self.x, self.y, self._phase = model, run, x, np.zeros(model.m), phase
-        held, nothing = np.arange(model.n + model.m) < model.n, np.zeros(model.n + model.m, dtype=bool)
+        self.model = model
+        self.run = run
+        self.x = x
+        self.y = np.zeros(model.m)
+        self._phase = phase
+        held = np.arange(model.n + model.m) < model.n
+        nothing = np.zeros(model.n + model.m, dtype=bool)
         self.working = SparseWorking(model, held)
         self.basis = Bordered(kkt_matrix(None, model.A), nothing, model.context)  # A_WB and its transpose
-        self._equality, self._watch = model.lower == model.upper, CycleWatch(held.size)
-        self._reach, self._random = FIRST_REACH * (1 + largest(x)), np.random.default_rng(0)
+        self._equality = model.lower == model.upper
+        self._watch = CycleWatch(held.size)
+        self._reach = FIRST_REACH * (1 + largest(x))
+        self._random = np.random.default_rng(0)
         self._evaluate()
         on_bound = (self.values == model.upper).astype(np.int8) - (self.values == model.lower)
         self.sides: Sides = (np.where(self.force != 0, np.sign(self.force), on_bound) * held).astype(np.int8)
-        self.targets, self._turns = self.values.copy(), np.zeros(held.size, dtype=np.int8)
+        self.targets = self.values.copy()
+        self._turns = np.zeros(held.size, dtype=np.int8)
         self._aim(np.flatnonzero(self.sides))
         self.ray: Vector | None = None
 
@@ -77,7 +85,9 @@ class PrimalDual:
             estimate = dot(self.force * self.working.held, self.targets - self.values)  # (11)
             length, blocker, passed = self._step_length(rates, change, estimate)
             beta = np.inf if self._phase or self._unlimited().size else max(estimate, 0.0)
-            before, sides, aim = self.point(), self.sides.copy(), self.values + rates
+            before = self.point()
+            sides = self.sides.copy()
+            aim = self.values + rates
             objective = np.nan if self._phase else dot(self.x, 0.5 * self._Px + self.model.q)
             self._watch.note(estimate, sides + 3 * self.working.held.view(np.int8))
             if self.run.within_gap(beta) and self.run.accepts(before):
@@ -95,7 +105,9 @@ class PrimalDual:
 
     def _direction(self) -> tuple[Vector, Vector]:
         """Solve (18) for d = kappa - x, and for the change (delta, nu) of the multipliers."""
-        model, n, held = self.model, self.model.n, self.working.held
+        model = self.model
+        n = self.model.n
+        held = self.working.held
         wanted = (self.targets - self.values) * held
         direct = np.concatenate([model.P @ wanted[:n], model.A @ wanted[:n]])
         solution, product = self.working.factor.solve(np.concatenate([self.force[:n], wanted[n:]]) - direct)
@@ -103,7 +115,9 @@ class PrimalDual:
 
     def _step_length(self, rates: Vector, change: Vector, estimate: float) -> tuple[float, int | None, Indices]:
         """One of the lengths (i) to (v), the constraint that sets it, and the multipliers that change sign before."""
-        model, held, aim = self.model, self.working.held, self.values + rates
+        model = self.model
+        held = self.working.held
+        aim = self.values + rates
         pointing = np.where(self.sides != 0, self.sides, -np.sign(change))
         overshoot = np.where(held, -pointing * (self.force + change), np.maximum(aim - model.upper, model.lower - aim))
         scales = np.where(held, largest(self.force, change, model.q), largest(self.values, rates)) + 1e-300
@@ -126,7 +140,9 @@ class PrimalDual:
         return float(lengths[best]), int(at[best]), at[passes]
 
     def _change_basis(self, blocker: int, aim: Vector, change: Vector) -> str:
-        n, held, basic = self.model.n, self.working.held, self.basis.members
+        n = self.model.n
+        held = self.working.held
+        basic = self.basis.members
         if held[blocker]:
             return self._release(blocker, 1 if change[blocker] > 0 else -1)
         self.sides[blocker] = 1 if aim[blocker] > self.model.upper[blocker] else -1
@@ -146,7 +162,8 @@ class PrimalDual:
 
     def _expansion(self, constraint: int) -> Vector:
         """A constraint's normal as a combination of the held rows and of the nonbasic variables' unit vectors."""
-        n, size = self.model.n, self.values.size
+        n = self.model.n
+        size = self.values.size
         normal = np.eye(1, size, constraint)[0] if constraint < n else self.basis.column(constraint)
         solution, product = self.basis.solve(normal)
         return np.concatenate([(normal - product)[:n] * ~self.basis.members[:n], solution[n:]])
@@ -157,7 +174,9 @@ class PrimalDual:
         The first slope is the amount by which kappa breaks the blocker's limit, which is (1 - Theta) times the
         paper's |d|.
         """
-        model, n, rates = self.model, self.model.n, -self.sides[blocker] * expansion
+        model = self.model
+        n = self.model.n
+        rates = -self.sides[blocker] * expansion
         at = np.flatnonzero(
             (np.abs(rates) > 0.1 * PIVOT * largest(rates)) & (self.sides * rates <= 0) & ~self._equality
         )
@@ -185,7 +204,8 @@ class PrimalDual:
 
     def _release(self, constraint: int, new_side: int) -> str:
         """Cases 4 and 5: a multiplier has reached zero, so the superbasis grows."""
-        n, edge = self.model.n, self.working.edge(constraint)
+        n = self.model.n
+        edge = self.working.edge(constraint)
         if dot(edge, self.model.P @ edge) <= FLAT * dot(edge, edge):
             refuse_downward(self.model, edge)
             self.sides[constraint] = new_side  # only rounding can do this; the superbasis would be singular
@@ -234,7 +254,8 @@ def _minimised(model: Model, run: Run, x: Vector, elastic: Elastic | None = None
     A singular factor restarts the loop from the point reached. A solve that is cut short leaves its state with the
     model, since a point alone would lose the working basis.
     """
-    left, run.memory.suspended = run.memory.suspended, None
+    left = run.memory.suspended
+    run.memory.suspended = None
     elastic, state = left if left and run.resumed else (elastic, None)
     inner, x, run = (model, x, run) if elastic is None else (elastic.model, elastic.x, run.through(elastic))
     for _ in range(ATTEMPTS):
@@ -244,7 +265,9 @@ def _minimised(model: Model, run: Run, x: Vector, elastic: Elastic | None = None
             state.minimise()
             break
         except Singular:
-            x, last, state = state.point().x, state, None
+            x = state.point().x
+            last = state
+            state = None
         except Halt:
             run.memory.suspended = elastic, state
             raise

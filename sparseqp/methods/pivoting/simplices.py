@@ -21,7 +21,8 @@ DEFINITE = 1e-9  # the least pivot of a reduced Hessian that counts as definite,
 
 def vertex(model: Model, groups: Groups) -> Vector:
     """Each group's total on its cheapest variable, or the nearest feasible point if other bounds forbid that."""
-    x, members = np.clip(0.0, model.lb, model.ub), np.flatnonzero(groups.weight)
+    x = np.clip(0.0, model.lb, model.ub)
+    members = np.flatnonzero(groups.weight)
     order = members[np.lexsort((model.q[members] / groups.weight[members], groups.group[members]))]
     cheapest = order[np.flatnonzero(np.diff(groups.group[order], prepend=-1))]
     if model.m:
@@ -33,7 +34,9 @@ class SimplexWorking:
     """`held` must hold every row, and leave a variable of each group free."""
 
     def __init__(self, model: Model, held: Mask) -> None:
-        self.held, self._n, self._P = held.copy(), model.n, model.matrices.dense_P or model.P
+        self.held = held.copy()
+        self._n = model.n
+        self._P = model.matrices.dense_P or model.P
         self._groups = groups = Groups.of(model, np.ones(model.n))
         # Variables in no group share a last, imaginary one, whose pivot has no effect.
         self._group = np.where(groups.weight != 0, groups.group, model.m)
@@ -46,7 +49,8 @@ class SimplexWorking:
         self._factor = self._factorise(model, free)
 
     def _factorise(self, model: Model, free: np.ndarray) -> Cholesky:
-        columns, at = self._columns, np.arange(self._columns.size)
+        columns = self._columns
+        at = np.arange(self._columns.size)
         device = self._backend.device(columns.size)
         if not columns.size:
             return Cholesky(device)

@@ -21,9 +21,11 @@ def reached(model: Model, x: Vector, wanted: Sides | None) -> Sides:
     """The limits that x is on: all of them, or the wanted ones and the equalities."""
     values = model.values(x)
     near = np.where(np.arange(values.size) < model.n, 0.0, FEASIBLE * largest(values))
-    at_lower, at_upper = values - model.lower <= near, model.upper - values <= near
+    at_lower = values - model.lower <= near
+    at_upper = model.upper - values <= near
     if wanted is not None:
-        at_lower, at_upper = at_lower & (wanted < 0), at_upper & (wanted > 0)
+        at_lower = at_lower & (wanted < 0)
+        at_upper = at_upper & (wanted > 0)
     return np.where(at_lower | (model.lower == model.upper), -1, at_upper).astype(np.int8)
 
 
@@ -48,7 +50,8 @@ def working_set(model: Model, sides: Sides, cautious: bool = False) -> Working:
 
 def _with_pivots(model: Model, held: Mask) -> tuple[Mask, np.ndarray]:
     """Every group needs a free variable, even one that is on its bound."""
-    members, groups = owners(model.A), model.A.indices
+    members = owners(model.A)
+    groups = model.A.indices
     order = np.lexsort((held[members], groups))
     basic = members[order[np.flatnonzero(np.diff(groups[order], prepend=-1))]]
     held[basic] = False
@@ -56,7 +59,8 @@ def _with_pivots(model: Model, held: Mask) -> tuple[Mask, np.ndarray]:
 
 
 def _independent(model: Model, held: Mask) -> tuple[Mask, np.ndarray]:
-    free, rows = np.flatnonzero(~held[: model.n]), np.flatnonzero(held[model.n :])
+    free = np.flatnonzero(~held[: model.n])
+    rows = np.flatnonzero(held[model.n :])
     kept, basic = nonsingular_block(submatrix(model.A, rows, free), model.context.poll)
     held[model.n :] = False
     held[model.n + rows[kept]] = True

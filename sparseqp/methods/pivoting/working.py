@@ -38,7 +38,9 @@ class SparseWorking:
     """For any constraints: a Schur complement over a sparse factor of the free variables and the held rows."""
 
     def __init__(self, model: Model, held: Mask) -> None:
-        self.held, self._P, self._n = held.copy(), model.operators.P, model.n
+        self.held = held.copy()
+        self._P = model.operators.P
+        self._n = model.n
         matrix = model.matrices.keep("KKT matrix", lambda: kkt_matrix(model.P, model.A))
         self.factor = Bordered(matrix, np.concatenate([~held[: model.n], held[model.n :]]), model.context)
 
@@ -51,7 +53,8 @@ class SparseWorking:
         return np.asarray(self._P @ x)
 
     def newton(self, gradient: Vector, at_minimum: bool) -> tuple[Vector, Vector]:
-        n, rhs = self._n, np.zeros(self.held.size)
+        n = self._n
+        rhs = np.zeros(self.held.size)
         rhs[:n] = -gradient
         solution, product = self.factor.solve(rhs)
         return solution[:n], np.concatenate([(rhs[:n] - product[:n]) * self.held[:n], solution[n:]])

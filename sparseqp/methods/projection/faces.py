@@ -29,7 +29,9 @@ class Faces:
     """Keeps the damping, and whether factorising has proved cheaper than iterating."""
 
     def __init__(self) -> None:
-        self.damping, self.direct, self.too_dear = LEAST_DAMPING, False, False
+        self.damping = LEAST_DAMPING
+        self.direct = False
+        self.too_dear = False
         self.event = ""
 
     def direction(self, face: Piece, reduction: float) -> Vector:
@@ -46,10 +48,13 @@ class Faces:
         return self._factorise(face)
 
     def _iterate(self, face: Piece, reduction: float, limit: int) -> tuple[Vector, bool]:
-        P, groups, context = face.P, face.groups, face.model.context
+        P = face.P
+        groups = face.groups
+        context = face.model.context
         damping = self.damping * groups.metric
         product: Operator = P.__matmul__ if self.damping == LEAST_DAMPING else lambda v: P @ v + damping * v
-        size, cost = largest(face.x), face.step_cost
+        size = largest(face.x)
+        cost = face.step_cost
 
         def overshoots(step: Vector) -> bool:
             """On a face without a minimiser the iterates run off, and only the bounds can stop them."""
@@ -73,27 +78,33 @@ class Faces:
         return found.solution + reach * found.bent, True
 
     def _factorise(self, face: Piece) -> Vector:
-        groups, self.event = face.groups, "face, a vertex"
+        groups = face.groups
+        self.event = "face, a vertex"
         Z = chain_basis(np.where(groups.weight != 0, groups.group, -1), groups.weight) if groups.totals.size else None
         if Z is not None and not Z.shape[1]:
             return np.zeros(face.x.size)
         inverse = self._reduced_inverse(face, Z)
         if inverse is None:
-            self.direct, self.too_dear = False, True
+            self.direct = False
+            self.too_dear = True
             return self._iterate(face, 1e-2, MAX_ITERATIONS)[0]
         return -inverse(face.gradient) if Z is None else -np.asarray(Z @ inverse(Z.T @ face.gradient))
 
     def _reduced_inverse(self, face: Piece, Z: Sparse | None) -> Operator | None:
         """The inverse of the damped Z'PZ, or None if its factor would cost more than iterating."""
-        P, metric, context = face.P, face.groups.metric, face.model.context
+        P = face.P
+        metric = face.groups.metric
+        context = face.model.context
         if isinstance(P, FactoredHessian):
             P = P.formed()
         assert not isinstance(P, Penalised)  # its factor has no finite cost
         shift = self.damping * (metric if Z is None else with_values(Z, Z.data**2).T @ metric)
         if isinstance(P, DenseSymmetric):
-            self.event, reduced = "face, dense Cholesky", P if Z is None else P.reduced(Z)
+            self.event = "face, dense Cholesky"
+            reduced = P if Z is None else P.reduced(Z)
             return reduced.regularised_cholesky(shift, context).solve
-        hessian, model = Definite(P.matrix if Z is None else sp.csr_array(Z.T @ P.matrix @ Z), context), face.model
+        hessian = Definite(P.matrix if Z is None else sp.csr_array(Z.T @ P.matrix @ Z), context)
+        model = face.model
         in_whole = Z is None and hessian.form == "sparse" and face.x.size >= MOST_OF_IT * model.n and model.G is None
         if in_whole:
             hessian = model.matrices.keep("P", lambda: Definite(model.P, context))

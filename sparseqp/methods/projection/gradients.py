@@ -36,11 +36,20 @@ class Trail(NamedTuple):
     slope_before: Vector
 
 
+class Step(NamedTuple):
+    trail: Trail
+    along: float  # its product with the whole move, which is negative when the momentum has overshot
+    size: float  # as a gradient
+    free: int  # variables after it
+    changes: int  # variables that it freed or took to a bound
+
+
 class Gradients:
     """Keeps the curvature estimate from one phase to the next."""
 
     def __init__(self) -> None:
-        self.curvature, self.steps = 1.0, 0
+        self.curvature = 1.0
+        self.steps = 0
 
     def descend(self, piece: Piece, may_narrow: bool, gained: Callable[[float], None]) -> tuple[Vector, bool]:
         """Step until the face settles, or is much smaller than the piece. Returns the point, and whether it settled.
@@ -49,32 +58,36 @@ class Gradients:
         """
         slope = piece.gradient / piece.groups.metric
         trail = Trail(piece.x, piece.x, slope, slope)
-        constant, momentum, calm, first = piece.gradient - piece.P @ piece.x, 1.0, 0, 0.0
+        constant = piece.gradient - piece.P @ piece.x
+        momentum = 1.0
+        calm = 0
+        first = 0.0
         for step_number in range(MAX_STEPS):
             following = (1 + (1 + 4 * momentum**2) ** 0.5) / 2
-            trail, along, size, free, changes = self._step(piece, constant, trail, (momentum - 1) / following)
-            first = first or size
+            step = self._step(piece, constant, trail, (momentum - 1) / following)
+            trail = step.trail
+            first = first or step.size
             if step_number % LOOK_EVERY == LOOK_EVERY - 1 and first:
-                gained(size / first)
-            momentum = following if along >= 0 else 1.0
-            calm = calm + 1 if changes <= SETTLED * free else 0
+                gained(step.size / first)
+            momentum = following if step.along >= 0 else 1.0
+            calm = calm + 1 if step.changes <= SETTLED * step.free else 0
             if calm >= CALM_STEPS + step_number // 50:
                 break
-            if may_narrow and free < NARROW * slope.size and step_number >= 2:
+            if may_narrow and step.free < NARROW * slope.size and step_number >= 2:
                 return trail.x, False
         return trail.x, True
 
-    def _step(self, piece: Piece, constant: Vector, trail: Trail, lead: float) -> tuple[Trail, float, float, int, int]:
-        """One projected step, shortened until the curvature estimate holds along it.
-
-        Also returns its product with the move, its size as a gradient, the free variables, and the changes in them.
-        """
-        passes, self.steps = piece.groups.passes, self.steps + 1
+    def _step(self, piece: Piece, constant: Vector, trail: Trail, lead: float) -> Step:
+        """One projected step, shortened until the curvature estimate holds along it."""
+        passes = piece.groups.passes
+        self.steps += 1
         cost = costs.gradient_passes(constant.size, piece.groups.totals.size) / 2
         for _ in range(MAX_BACK_OFFS):
             piece.model.context.spend(piece.step_cost)
-            shared(partial(passes.gradient_step, *trail, lead, 1 / self.curvature, x := np.empty(constant.size)), cost)
-            shares = shared(partial(passes.assess, x, slope := piece.P @ x, constant, *trail, lead), cost)
+            x = np.empty(constant.size)
+            shared(partial(passes.gradient_step, *trail, lead, 1 / self.curvature, x), cost)
+            slope = piece.P @ x
+            shares = shared(partial(passes.assess, x, slope, constant, *trail, lead), cost)
             size, bend, along, free, changes = map(sum, zip(*shares, strict=True))
             met = bend / size if size > 0 else 0.0
             if met > DOUBTFUL * self.curvature or met < 0:  # the difference of two gradients may be all rounding error
@@ -85,4 +98,4 @@ class Gradients:
                 self.curvature = max(RELAX * self.curvature, LEAST_CURVATURE)
                 break
             self.curvature = BACK_OFF * met
-        return Trail(x, trail.x, slope, trail.slope), along, self.curvature * size**0.5, free, changes
+        return Step(Trail(x, trail.x, slope, trail.slope), along, self.curvature * size**0.5, free, changes)

@@ -49,16 +49,16 @@ class Iterate:
         if model.m:
             y = y + groups.project(x - (reduced + groups.spread(y)) / groups.metric, x)[1]
             reduced += groups.spread(y)
-        self.x, self.y, self.reduced, self.whole = (
-            x,
-            y,
-            reduced,
-            Piece(model, P, groups, x, reduced, np.arange(model.n)),
-        )
+        self.x = x
+        self.y = y
+        self.reduced = reduced
+        self.whole = Piece(model, P, groups, x, reduced, np.arange(model.n))
         model.context.spend(ITERATE_STEPS * self.whole.step_cost)
         sides, z, self.slack, self.residual, self.gap = groups.passes.conditions(x, reduced)
-        self.point, self.sides = Point(x, y, z), np.concatenate([sides, np.full(model.m, -1, np.int8)])
-        curvature, slope = dot(x, Px), dot(x, model.q)
+        self.point = Point(x, y, z)
+        self.sides = np.concatenate([sides, np.full(model.m, -1, np.int8)])
+        curvature = dot(x, Px)
+        slope = dot(x, model.q)
         self.objective = 0.5 * curvature + slope
         self.error = max(
             self.residual / (largest(Px, model.q) or 1.0), self.gap / (max(abs(curvature), abs(slope)) or 1.0)
@@ -84,7 +84,9 @@ class Record:
     """Counts the rounds that have lowered neither the error nor the objective."""
 
     def __init__(self) -> None:
-        self.idle, self._error, self._objective = 0, np.inf, np.inf
+        self.idle = 0
+        self._error = np.inf
+        self._objective = np.inf
 
     def note(self, now: Iterate) -> None:
         gained = now.error < 0.9 * self._error or now.objective < self._objective - 1e-14 * abs(self._objective)
@@ -94,11 +96,15 @@ class Record:
 
 class Projection:
     def __init__(self, model: Model, run: Run, groups: Groups, x: Vector, tolerance: float) -> None:
-        self.model, self.run, self.groups = model, run, groups
-        self.gradients, self.faces = Gradients(), Faces()
+        self.model = model
+        self.run = run
+        self.groups = groups
+        self.gradients = Gradients()
+        self.faces = Faces()
         self._face: Piece | None = None
         self._distance = 0.0
-        self.first, self.tolerance = x, tolerance
+        self.first = x
+        self.tolerance = tolerance
         self.now = Iterate(model, groups, x, np.zeros(model.m))
         run.hold(self.now.point)
 
@@ -136,7 +142,8 @@ class Projection:
     def choose_face(self) -> None:
         settled = False
         while not settled:  # each piece is under half the size of the last
-            piece, before = self.now.candidates(), self.gradients.steps
+            piece = self.now.candidates()
+            before = self.gradients.steps
             x, settled = self.gradients.descend(piece, piece.x.size >= WORTH_NARROWING, self._approach)
             self._move(piece.embedded(x, self.now.x), f"{self.gradients.steps - before} projected gradients")
             settled |= self.now.candidates_count() >= 0.5 * piece.x.size
@@ -172,12 +179,15 @@ class Projection:
         travelled = self.now.x - self.first
         if largest(travelled) < 2 * self._distance:
             return False
-        before, self._distance = self._distance, largest(travelled)
+        before = self._distance
+        self._distance = largest(travelled)
         return before > 0 and self._leads_to_ray(self.now.whole, travelled)
 
     def _leads_to_ray(self, face: Piece, step: Vector) -> bool:
         """Strip a direction's curved and blocked parts by undamped face steps, and ask."""
-        model, run, faces = self.model, self.run, Faces()
+        model = self.model
+        run = self.run
+        faces = Faces()
         for _ in range(RAY_ROUNDS):
             if proofs.proves_unbounded(model, run, face.embedded(step), polish=False):
                 run.accepts(Point(self.first, np.zeros(model.m), np.zeros(model.n)))

@@ -58,10 +58,12 @@ def cost(model: Model) -> float:
 
 def _pivots(levels: multigrid.Hierarchy, depth: int, box: Box, x: Vector, model: Model, aim: float) -> Iterator[Pivot]:
     """Hold the variables that a Jacobi step would take beyond their bounds, minimise over the rest, and repeat."""
-    level, free = levels.levels[depth], np.zeros(x.size, dtype=bool)
+    level = levels.levels[depth]
+    free = np.zeros(x.size, dtype=bool)
     for _ in range(MAX_PIVOTS):
         gradient = level.product @ x + box.q
-        aimed, before = x - gradient / level.diagonal, free
+        aimed = x - gradient / level.diagonal
+        before = free
         free = (aimed > box.lb) & (aimed < box.ub)
         x = np.where(free, x, clip(aimed, box.lb, box.ub))
         gradient = level.product @ x + box.q
@@ -69,11 +71,10 @@ def _pivots(levels: multigrid.Hierarchy, depth: int, box: Box, x: Vector, model:
         yield Pivot(x, gradient, -gradient * ~free, error)
         changes = np.count_nonzero(free != before)
         forcing = FORCING if changes > SETTLED * x.size else SETTLED_FORCING if changes else 0.0
-        reduction, poll = (
-            max(forcing, min(MARGIN * aim / (error or 1.0), MARGIN)),
-            partial(model.context.spend, level.cost),
-        )
-        product, cycle = level.product.__matmul__, levels.cycle(depth, free)
+        reduction = max(forcing, min(MARGIN * aim / (error or 1.0), MARGIN))
+        poll = partial(model.context.spend, level.cost)
+        product = level.product.__matmul__
+        cycle = levels.cycle(depth, free)
         x = x + conjugate_gradients(product, cycle, -gradient * free, reduction, MAX_ITERATIONS, poll).solution
 
 
@@ -103,7 +104,8 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
     for x, gradient, z, error in _pivots(levels, 0, box, first, model, run.tolerance):
         point = Point(x, np.zeros(0), z)
         run.approach(error / run.tolerance)
-        errors, sides = (0.0, largest(gradient + z), np.nan), np.sign(z).astype(np.int8)
+        errors = (0.0, largest(gradient + z), np.nan)
+        sides = np.sign(z).astype(np.int8)
         run.report(point, "multilevel pivot", 0.5 * dot(x, gradient + model.q), errors, sides, 1.0)
         if error <= run.tolerance and run.accepts(point):
             return

@@ -31,14 +31,16 @@ def drop_redundant_limits(entries: Lines, rows: Indices, vectors: Vectors) -> No
     """An equation loses both limits or neither: P may be semidefinite only where it holds."""
     found = verdicts(entries, rows, vectors) & (BELOW | ABOVE)
     found[(vectors.l[rows] == vectors.u[rows]) & (found != BELOW | ABOVE)] = 0
-    vectors.l[rows[found & BELOW != 0]], vectors.u[rows[found & ABOVE != 0]] = -np.inf, np.inf
+    vectors.l[rows[found & BELOW != 0]] = -np.inf
+    vectors.u[rows[found & ABOVE != 0]] = np.inf
 
 
 class Redundant(Step):
     """Rows with a redundant limit. Those that the first `take` leaves without limits are removed."""
 
     def __init__(self, pattern: Pattern, rows: Indices) -> None:
-        self._rows, self._entries = rows, pattern.take_rows(rows)
+        self._rows = rows
+        self._entries = pattern.take_rows(rows)
         self._removed: Indices | None = None
 
     def take(self, vectors: Vectors) -> bool:
@@ -56,12 +58,15 @@ class Forcing(Step):
     """Rows that can only be at the limit on `sides`. Each takes the least multiplier that suits all its variables'."""
 
     def __init__(self, pattern: Pattern, rows: Indices, sides: Sides) -> None:
-        self.rows, self._sides, self._entries = rows, sides, pattern.take_rows(rows)
+        self.rows = rows
+        self._sides = sides
+        self._entries = pattern.take_rows(rows)
         self._variables = self._entries.indices.astype(np.intp)
         self._bounds = (-np.repeat(sides, lengths(self._entries)) * np.sign(self._entries.data)).astype(np.int8)
 
     def take(self, vectors: Vectors) -> bool:
-        at, wanted = self._variables, np.where(self._sides > 0, REACHES_UPPER, REACHES_LOWER)
+        at = self._variables
+        wanted = np.where(self._sides > 0, REACHES_UPPER, REACHES_LOWER)
         if not (verdicts(self._entries, self.rows, vectors) & wanted).all():
             return False
         lb, ub = vectors.lb[at], vectors.ub[at]
@@ -74,14 +79,16 @@ class Forcing(Step):
         pattern.remove_rows(self.rows)
 
     def undo(self, answer: Answer) -> None:
-        (at, sides), needs = self._held, np.zeros(answer.x.size)
+        at, sides = self._held
+        needs = np.zeros(answer.x.size)
         needs[at] = -sides * answer.z[at]
         answer.y[self.rows] = y = self._sides * passes.covering(self._entries, needs)
         self._entries.add_to(answer.z, -y)
         answer.keep_signs(at, sides)
 
     def undo_sides(self, sides: Sides) -> None:
-        sides[self._held[0]], sides[self._entries.length + self.rows] = self._held[1], self._sides
+        sides[self._held[0]] = self._held[1]
+        sides[self._entries.length + self.rows] = self._sides
 
 
 def find(pattern: Pattern, vectors: Vectors) -> Iterator[Step]:

@@ -23,8 +23,10 @@ class Dominated(Step):
     """
 
     def __init__(self, pattern: Pattern, variables: Indices) -> None:
-        self.variables, self._columns = variables, Columns(pattern, variables)
-        P, self._curvatures = self._columns.P, np.zeros(variables.size)
+        self.variables = variables
+        self._columns = Columns(pattern, variables)
+        P = self._columns.P
+        self._curvatures = np.zeros(variables.size)
         single = np.flatnonzero(lengths(P) == 1)  # only these can be alone, so only their curvatures are read
         at = P.indptr[single]
         self._curvatures[single] = P.data[at] * (P.indices[at] == variables[single])
@@ -32,7 +34,9 @@ class Dominated(Step):
 
     def values(self, vectors: Vectors) -> Vector:
         """Where each variable belongs; not finite if that is unknown, or infinitely far."""
-        q, lb, ub = vectors.q[self.variables], vectors.lb[self.variables], vectors.ub[self.variables]
+        q = vectors.q[self.variables]
+        lb = vectors.lb[self.variables]
+        ub = vectors.ub[self.variables]
         slopes = passes.verdicts(self._columns.P, vectors.lb, vectors.ub, -q, -q, np.zeros(q.size), 0.0)
         locks = passes.locks(self._columns.A, vectors.l, vectors.u)
         ways = slopes & ~locks  # Px + q >= 0 is -q lying below the range of Px
@@ -40,7 +44,8 @@ class Dominated(Step):
         return np.where(self.alone, clip(np.where(q == 0, 0.0, -q / self._curvatures), lb, ub), values)
 
     def take(self, vectors: Vectors) -> bool:
-        at, values = self.variables, self.values(vectors)
+        at = self.variables
+        values = self.values(vectors)
         lb, ub = vectors.lb[at], vectors.ub[at]
         self._held = at[lb < ub], ((values == ub).astype(np.int8) - (values == lb))[lb < ub]
         vectors.lb[at] = vectors.ub[at] = values
@@ -57,13 +62,15 @@ class Costless(Step):
     """Variables that can go to infinity for free, and so satisfy all their rows. Each goes only as far as it must."""
 
     def __init__(self, pattern: Pattern, variables: Indices, ways: Vector) -> None:
-        self.variables, self._ways = variables, ways
+        self.variables = variables
+        self._ways = ways
         self._columns = pattern.columns.take(variables, pattern.live_rows)
         self.rows = np.flatnonzero(marked(self._columns.indices, self._columns.length))
         self._entries = pattern.take_rows(self.rows)
 
     def take(self, vectors: Vectors) -> bool:
-        at, locks = self.variables, passes.locks(self._columns, vectors.l, vectors.u)
+        at = self.variables
+        locks = passes.locks(self._columns, vectors.l, vectors.u)
         holds = _escapes(self._ways > 0, locks, vectors.q[at], vectors.lb[at], vectors.ub[at]).all()
         self._bounds, self._limits = (vectors.lb[at], vectors.ub[at]), (vectors.l[self.rows], vectors.u[self.rows])
         vectors.drop_rows(self.rows)
@@ -76,7 +83,8 @@ class Costless(Step):
 
     def undo(self, answer: Answer) -> None:
         answer.x[self.variables] = clip(np.zeros(self._ways.size), *map(answer.data, self._bounds))
-        values, needs = self._entries.times(answer.x), np.zeros(answer.y.size)
+        values = self._entries.times(answer.x)
+        needs = np.zeros(answer.y.size)
         needs[self.rows] = np.abs(values - clip(values, *map(answer.data, self._limits)))
         answer.x[self.variables] += self._ways * passes.covering(self._columns, needs)
 
@@ -91,7 +99,11 @@ def find(pattern: Pattern, vectors: Vectors) -> Iterator[Step]:
     likely = locks == 0 if pattern.cautious else (locks == 0) | (has_end & (locks != BELOW | ABOVE))
     if not (at := np.flatnonzero(pattern.live_variables & likely)).size:
         return
-    locks, q, lb, ub, P_lengths = locks[at], vectors.q[at], vectors.lb[at], vectors.ub[at], pattern.P_lengths[at]
+    locks = locks[at]
+    q = vectors.q[at]
+    lb = vectors.lb[at]
+    ub = vectors.ub[at]
+    P_lengths = pattern.P_lengths[at]
     upwards = locks == BELOW
     costless = (P_lengths == 0) & (locks != 0) & _escapes(upwards, locks, q, lb, ub)
     if costless.any():

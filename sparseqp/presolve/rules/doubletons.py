@@ -23,7 +23,8 @@ LEAST_SHARE = 0.002  # equations for each entry that is rewritten: fewer do not 
 
 class Doubletons(Step):
     def __init__(self, pattern: Pattern, rows: Indices, entries: Lines, pivots: Indices) -> None:
-        self.rows, self._pivots = rows, entries.data[pivots]
+        self.rows = rows
+        self._pivots = entries.data[pivots]
         self.variables, self._targets = (entries.indices[at].astype(np.intp) for at in (pivots, pivots ^ 1))
         self._ratios = -entries.data[pivots ^ 1] / self._pivots
         self._handover = Handover(self.variables, self._targets, self._ratios)
@@ -31,7 +32,8 @@ class Doubletons(Step):
         self._columns = Columns(pattern, self.variables)
 
     def take(self, vectors: Vectors) -> bool:
-        variables, values = self.variables, vectors.l[self.rows]
+        variables = self.variables
+        values = vectors.l[self.rows]
         if (values != vectors.u[self.rows]).any():
             return False
         self._shifts, hidden = values / self._pivots, vectors.row_sizes[self.rows] / np.abs(self._pivots)

@@ -39,7 +39,8 @@ class Columns:
 
 class Fixed(Step):
     def __init__(self, pattern: Pattern, variables: Indices) -> None:
-        self.variables, self._columns = variables, Columns(pattern, variables)
+        self.variables = variables
+        self._columns = Columns(pattern, variables)
 
     def take(self, vectors: Vectors) -> bool:
         self._values = vectors.lb[self.variables]

@@ -13,7 +13,8 @@ from sparseqp.presolve.rules.state import Vectors
 
 def tighten(side: int, limits: Vector, targets: Indices, offers: Vector, tighter: Mask) -> Indices:
     """Give each target the tightest of its offers that are marked `tighter`. Returns which offers were taken."""
-    wins, claims = np.flatnonzero(tighter), np.empty(limits.size, dtype=np.intp)
+    wins = np.flatnonzero(tighter)
+    claims = np.empty(limits.size, dtype=np.intp)
     if wins.size:
         (np.minimum if side > 0 else np.maximum).at(limits, targets[wins], offers[wins])
         wins = wins[limits[targets[wins]] == offers[wins]][::-1]
@@ -35,7 +36,8 @@ class Handover:
         sources, targets, ratios = self.sources, self.targets, self.ratios
         ends = (vectors.lower[sources] - shifts) / ratios, (vectors.upper[sources] - shifts) / ratios
         sizes = (vectors.sizes[sources] + shift_sizes) / np.abs(ratios)
-        before, both_sizes = (vectors.lower[targets], vectors.upper[targets]), sizes + vectors.sizes[targets]
+        before = (vectors.lower[targets], vectors.upper[targets])
+        both_sizes = sizes + vectors.sizes[targets]
         owners = []
         for side, limits, own, offers in (
             (-1, vectors.lower, before[0], np.minimum(*ends)),
@@ -54,7 +56,8 @@ class Handover:
         lower, upper = vectors.lower[self.targets], vectors.upper[self.targets]
         noise = 2 * ROUNDING * (vectors.sizes[self.targets] + np.minimum(np.abs(lower), np.abs(upper)))
         if (close := (upper - lower <= noise) & (noise < np.inf)).any():
-            at, values = self.targets[close], clip(np.where(lower == own_lower, lower, upper), own_lower, own_upper)
+            at = self.targets[close]
+            values = clip(np.where(lower == own_lower, lower, upper), own_lower, own_upper)
             vectors.lower[at] = vectors.upper[at] = values[close]
         return not (lower - upper > noise).any()
 

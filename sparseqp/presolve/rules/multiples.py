@@ -20,7 +20,8 @@ class Multiples(Step):
     """Rows that are ratio * target."""
 
     def __init__(self, n: int, rows: Indices, targets: Indices, ratios: Vector) -> None:
-        self.rows, self._handover = rows, Handover(n + rows, targets, ratios)
+        self.rows = rows
+        self._handover = Handover(n + rows, targets, ratios)
 
     def take(self, vectors: Vectors) -> bool:
         return self._move(vectors, np.zeros(self.rows.size), np.zeros(self.rows.size))
@@ -52,7 +53,8 @@ class Disguised(Multiples):
         self, n: int, rows: Indices, targets: Indices, ratios: Vector, equations: Indices, weights: Vector
     ) -> None:
         super().__init__(n, rows, targets, ratios)
-        self._equations, self._weights = n + equations, weights
+        self._equations = n + equations
+        self._weights = weights
 
     def take(self, vectors: Vectors) -> bool:
         values = vectors.lower[self._equations]
@@ -86,7 +88,8 @@ def bounds_in_disguise(pattern: Pattern, vectors: Vectors) -> Iterator[Step]:
     if not (rows.size and equal.any()):
         return
     equations, places, multiples = passes.extensions(pattern.rows, pattern.columns, rows, equal, TRIES, SAME_ENTRY)
-    targets, ratios = pattern.rows.indices[places].astype(np.intp), -pattern.rows.data[places] / multiples
+    targets = pattern.rows.indices[places].astype(np.intp)
+    ratios = -pattern.rows.data[places] / multiples
     safe = (np.abs(ratios) >= LEAST_RATIO) & (np.abs(ratios) <= 1 / LEAST_RATIO)
     if (found := (equations >= 0) & safe & pattern.live_variables[targets]).any():
         yield Disguised(pattern.n, rows[found], targets[found], ratios[found], equations[found], 1 / multiples[found])

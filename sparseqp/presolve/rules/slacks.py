@@ -29,7 +29,10 @@ class Slacks(Step):
     """One slack in each of some rows."""
 
     def __init__(self, pattern: Pattern, variables: Indices, rows: Indices, pivots: Vector) -> None:
-        self.variables, self.rows, self._pivots, self._cautious = variables, rows, pivots, pattern.cautious
+        self.variables = variables
+        self.rows = rows
+        self._pivots = pivots
+        self._cautious = pattern.cautious
         others = pattern.live_variables.copy()
         others[variables] = False
         self._rest = pattern.rows.take(rows, others)
@@ -44,14 +47,19 @@ class Slacks(Step):
         l, u = vectors.l[rows], vectors.u[rows]
         self._limits = low, high = np.where(prices < 0, u, l), np.where(prices > 0, l, u)
         ends = self._pivots * self._bounds[0], self._pivots * self._bounds[1]
-        least, most = np.minimum(*ends), np.maximum(*ends)
-        lower, upper = low - most, high - least
+        least = np.minimum(*ends)
+        most = np.maximum(*ends)
+        lower = low - most
+        upper = high - least
         self._sizes = vectors.row_sizes[rows] + np.abs(self._pivots) * vectors.sizes[at]
         self._sizes += np.maximum(_cancelled(low, most), _cancelled(high, least))
         if not self._cautious:
             found = passes.verdicts(self._rest, vectors.lb, vectors.ub, lower, upper, self._sizes, ROUNDING)
-            lower[found & BELOW != 0], upper[found & ABOVE != 0] = -np.inf, np.inf
-        self._prices, self._widened, self._equal = prices, (lower, upper), l == u
+            lower[found & BELOW != 0] = -np.inf
+            upper[found & ABOVE != 0] = np.inf
+        self._prices = prices
+        self._widened = (lower, upper)
+        self._equal = l == u
         if not prices.any():
             return np.ones(rows.size, dtype=bool)
         tight = self._equal | (np.isfinite(low) & np.isinf(np.where(prices < 0, lower, upper)))
@@ -78,7 +86,9 @@ class Slacks(Step):
         pattern.remove_variables(self.variables)
 
     def undo(self, answer: Answer) -> None:
-        y, rest, (low, high) = answer.y[self.rows], self._rest.times(answer.x), map(answer.data, self._limits)
+        y = answer.y[self.rows]
+        rest = self._rest.times(answer.x)
+        low, high = map(answer.data, self._limits)
         answer.z[self.variables], answer.y[self.rows] = -self._pivots * y, y - answer.data(self._prices)
         sizes = (self._rest.times(answer.x, absolute=True) + answer.data(self._sizes)) / np.abs(self._pivots)
         answer.place(self.variables, (clip(rest, low, high) - rest) / self._pivots, sizes, *self._bounds)
@@ -105,8 +115,10 @@ def find(pattern: Pattern, vectors: Vectors) -> Iterator[Step]:
     if not at.size:
         return
     entries = pattern.columns.take(at, pattern.live_rows)
-    rows, pivots = entries.indices.astype(np.intp), entries.data
-    free, costless = np.isinf(vectors.lb[at]) & np.isinf(vectors.ub[at]), vectors.q[at] == 0
+    rows = entries.indices.astype(np.intp)
+    pivots = entries.data
+    free = np.isinf(vectors.lb[at]) & np.isinf(vectors.ub[at])
+    costless = vectors.q[at] == 0
     best = np.full(entries.length, -1)
     for preferred in (free, costless) if pattern.cautious else (slice(None), costless, free):
         best[rows[preferred]] = np.arange(at.size)[preferred]

@@ -23,9 +23,15 @@ class Vectors:
 
     def __init__(self, model: Model) -> None:
         n = self.n = model.n
-        self.q, self.q_sizes, self.offset = model.q.copy(), np.abs(model.q), 0.0
-        self.lower, self.upper = np.concatenate([model.lb, model.l]), np.concatenate([model.ub, model.u])
-        self.lb, self.ub, self.l, self.u = self.lower[:n], self.upper[:n], self.lower[n:], self.upper[n:]
+        self.q = model.q.copy()
+        self.q_sizes = np.abs(model.q)
+        self.offset = 0.0
+        self.lower = np.concatenate([model.lb, model.l])
+        self.upper = np.concatenate([model.ub, model.u])
+        self.lb = self.lower[:n]
+        self.ub = self.upper[:n]
+        self.l = self.lower[n:]
+        self.u = self.upper[n:]
         self.sizes = np.zeros(n + model.m)
         self.row_sizes = self.sizes[n:]
 
@@ -41,18 +47,23 @@ class Vectors:
         self.lb[variables] = self.ub[variables] = 0.0
 
     def drop_rows(self, rows: Indices) -> None:
-        self.l[rows], self.u[rows] = -np.inf, np.inf
+        self.l[rows] = -np.inf
+        self.u[rows] = np.inf
 
 
 class Pattern:
     """The matrices, which still hold the entries of what has been removed. The lengths count live entries only."""
 
     def __init__(self, model: Model, cautious: bool) -> None:
-        self.n, self.cautious = model.n, cautious
+        self.n = model.n
+        self.cautious = cautious
         self.live = np.ones(model.n + model.m, dtype=bool)
-        self.live_variables, self.live_rows = self.live[: model.n], self.live[model.n :]
-        self.columns, self.P = columns_of(model.matrices), hessian_of(model.matrices)
-        self.rows, self._same_P = self.columns.crossing(), True
+        self.live_variables = self.live[: model.n]
+        self.live_rows = self.live[model.n :]
+        self.columns = columns_of(model.matrices)
+        self.P = hessian_of(model.matrices)
+        self.rows = self.columns.crossing()
+        self._same_P = True
         self.row_lengths, self.column_lengths, self.P_lengths = map(lengths, (self.rows, self.columns, self.P))
 
     def take_rows(self, rows: Indices) -> Lines:
@@ -71,14 +82,16 @@ class Pattern:
         """Put ratio * target for each variable: with that map T, the matrices become AT and T'PT."""
         onto = np.arange(self.n, dtype=np.intp)
         factors = self.live_variables.astype(np.float64)
-        onto[variables], factors[variables] = targets, ratios
+        onto[variables] = targets
+        factors[variables] = ratios
         self.rows = passes.substituted(self.rows, self.live_rows, onto, factors, CANCELLED)
         self.columns = self.rows.crossing()
         self.row_lengths, self.column_lengths = lengths(self.rows), lengths(self.columns)
         if self.P_lengths[variables].any():
             for _ in range(2):
                 self.P = passes.substituted(self.P, self.live_variables, onto, factors, CANCELLED).crossing()
-            self.P_lengths, self._same_P = np.bincount(self.P.indices, minlength=self.n), False
+            self.P_lengths = np.bincount(self.P.indices, minlength=self.n)
+            self._same_P = False
         self.live_variables[variables] = False
 
     def overflowed(self) -> bool:
@@ -89,4 +102,7 @@ class Pattern:
         variables = np.flatnonzero(self.live_variables)
         P = as_csr(self.P.take(variables, self.live_variables, renumber=True))
         A = as_csc(self.columns.take(variables, self.live_rows, renumber=True))
-        return P if self._same_P else (half := 0.5 * P) + half.T, A  # the triangles were rounded in different orders
+        if not self._same_P:  # its two triangles were rounded in different orders
+            half = 0.5 * P
+            P = half + half.T
+        return P, A

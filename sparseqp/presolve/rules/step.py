@@ -20,8 +20,12 @@ class Answer:
     """
 
     def __init__(self, x: Vector, force: Vector, homogeneous: bool, on_face: bool) -> None:
-        self.x, self.force, self.z, self.y = x, force, force[: x.size], force[x.size :]
-        self._homogeneous, self._on_face = homogeneous, on_face
+        self.x = x
+        self.force = force
+        self.z = force[: x.size]
+        self.y = force[x.size :]
+        self._homogeneous = homogeneous
+        self._on_face = on_face
 
     def data(self, values: Vector) -> Vector:
         """Costs or limits, as they apply to this answer."""

@@ -43,7 +43,8 @@ def _converge(model: Model, start: Guess | None, run: Run) -> None:
         if iterate.error <= (FIRST_TRY if tried is None else NEXT_TRY * tried.error):
             if _finishes(interior, iterate, run):
                 return
-            tried, waited = iterate, 0
+            tried = iterate
+            waited = 0
             if run.accepts(iterate.point) and iterate.error <= AT_ROUNDING:
                 return
         waited += 1

@@ -27,7 +27,8 @@ NEAR = 1e-6  # the relative error at which the face shows
 
 def factored(model: Model) -> Model | None:
     """The same model with P as G'G, or None if it is not of that kind."""
-    most, old = int(RANK_SHARE * model.n), model.matrices
+    most = int(RANK_SHARE * model.n)
+    old = model.matrices
     if model.n < LEAST_ORDER or model.m > most or model.G is not None or not is_dense(model.P) or not old.definite:
         return None
     if (G := old.keep("low rank", lambda: low_rank_factor(to_dense(model.P), most))) is None:

@@ -41,6 +41,6 @@ def small(model: Model, run: Run, start: Guess | None) -> None:
     if (found := block.goldfarb_idnani(model)) is not None:
         objective = dot(found.point.x, 0.5 * (model.matrices.P_lines @ found.point.x) + model.q)
         run.report(found.point, "dual active set", objective, sides=found.sides)
-        if run.accepts(found.point) and run.goal.best is not None and run.goal.best[1].relative <= AT_ROUNDING:
+        if run.accepts(found.point) and run.goal.best is not None and run.goal.best.measures.relative <= AT_ROUNDING:
             return
     on(SCALED, from_start)(model, run, found)

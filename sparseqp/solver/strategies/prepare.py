@@ -70,7 +70,8 @@ def on(changes: tuple[Change, ...], method: Method) -> Method:
             if isinstance(changed, Model):
                 model = changed
             elif changed is not None:
-                model, run = changed.model, run.through(changed)
+                model = changed.model
+                run = run.through(changed)
                 if not model.n:
                     run.accepts(model.origin())
                     return

@@ -25,7 +25,8 @@ def find_ray(model: Model, run: Run, start: Guess | None) -> None:
     """Look for a ray by a linear program, where P's large entries cannot hide its slope."""
     if not model.q.any() or (np.isfinite(model.lb).all() and np.isfinite(model.ub).all()):
         return
-    recession, held = Recession(model), run.progress.held
+    recession = Recession(model)
+    held = run.progress.held
     side = run.through(recession).subproblem(recession.model, AT_ROUNDING)
     interior = InteriorPoint(recession.model, side)
     try:

@@ -75,7 +75,7 @@ def solve(solve_part: Method, model: Model, run: Run, start: Guess | None) -> No
         solve_part(part.model, inner, part.apply(start))
         if inner.goal.best is None or not inner.goal.met:
             return
-        point = part.restore(inner.goal.best[0])
+        point = part.restore(inner.goal.best.point)
         broken = np.count_nonzero(~rows & (_room(model, point.x) < 0))
         if not broken:
             run.accepts(point)

@@ -49,7 +49,8 @@ def _batch(model: Model) -> int:
 
 def cost(model: Model) -> float:
     """Of all the rounds; infinite unless A is lopsided."""
-    (short, long), batch = _shape(model), _batch(model)
+    short, long = _shape(model)
+    batch = _batch(model)
     if long * TOO_MANY < 2 * batch or np.count_nonzero(_candidates(model)) * TOO_MANY < 2 * batch:
         return np.inf
     share = 2 * batch / long
@@ -65,8 +66,11 @@ class Sieve:
     """The working subset, of the variables if A is wide and of the rows if it is tall."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.rest, self.tall = model, model.origin().x, model.m > model.n
-        self.waiting, self.keen = _candidates(model), 0
+        self.model = model
+        self.rest = model.origin().x
+        self.tall = model.m > model.n
+        self.waiting = _candidates(model)
+        self.keen = 0
         self._limit = (1 - TOO_MANY) * np.count_nonzero(self.waiting)
         self.batch = _batch(model)
         self._sizes = model.matrices.keep("line norms", self._line_norms)
@@ -81,7 +85,8 @@ class Sieve:
         return bool(np.count_nonzero(self.waiting) < self._limit)
 
     def restriction(self) -> Restriction:
-        chosen, model = np.flatnonzero(~self.waiting), self.model
+        chosen = np.flatnonzero(~self.waiting)
+        model = self.model
         kept = (np.arange(model.n), chosen) if self.tall else (chosen, np.arange(model.m))
         return Restriction(model, *kept, self.rest)
 
@@ -105,7 +110,8 @@ class Sieve:
 
 def _first_sieve(model: Model, memory: Memory, start: Guess | None) -> Sieve:
     """The subset that ended the last solve, if there is a start and that was not too large; else a first batch."""
-    sieve, (x, y, _) = Sieve(model), model.origin() if start is None else start.point
+    sieve = Sieve(model)
+    x, y, _ = model.origin() if start is None else start.point
     last = memory.waiting
     if (
         start is None
@@ -125,27 +131,33 @@ def solve(solve_part: Method, model: Model, run: Run, guess: Guess | None) -> No
     """Returns unsettled if too many turn out to matter, or a part cannot be solved."""
     sieve = _first_sieve(model, run.memory, guess)
     if sieve.overflows() and guess is not None:
-        sieve, guess = _first_sieve(model, run.memory, None), None
+        sieve = _first_sieve(model, run.memory, None)
+        guess = None
     rough = guess is None
     for _ in range(MAX_ROUNDS):
         part = sieve.restriction()
         inner = run.through(part).subproblem(part.model, ROUGH_TOLERANCE if rough else SUB_TOLERANCE)
         method = on(SCALED, interior.converge) if rough else solve_part
         method(part.model, inner, None if guess is None else part.apply(guess))
-        proof, best, guess = inner.goal.certificate, inner.goal.best, None
+        proof = inner.goal.certificate
+        best = inner.goal.best
+        guess = None
         if proof is not None:
             if _proves_or_widens(sieve, run, part.restore_farkas(proof.y), part.restore_direction(proof.x)):
                 return
         elif best is None or not inner.goal.met:
             return
-        elif rough:
-            rough = sieve.release(sieve.wishes(part.restore(best[0]))) > FEW * sieve.batch
-        elif sieve.release(sieve.wishes(point := part.restore(best[0]))):
-            z = np.where(np.where(point.z > 0, point.x == model.ub, point.x == model.lb), point.z, 0.0)
-            guess = Guess(Point(point.x, point.y, z), None)
         else:
-            run.accepts(point)
-            return
+            point = part.restore(best.point)
+            released = sieve.release(sieve.wishes(point))
+            if rough:
+                rough = released > FEW * sieve.batch
+            elif released:
+                z = np.where(np.where(point.z > 0, point.x == model.ub, point.x == model.lb), point.z, 0.0)
+                guess = Guess(Point(point.x, point.y, z), None)
+            else:
+                run.accepts(point)
+                return
         if sieve.overflows():
             return
         run.approach(1 + sieve.keen / (FEW * sieve.batch))
