@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -94,6 +96,9 @@ class Attempt:
             self._refinement = Refinement(self.model, self._run)
             if not self._is_at_the_noise():
                 self._refinement.run(solve)
+            if goal.met and not self._refinement.is_final and self.progress.settings.method != "auto":
+                with self._aside():  # the named method could not correct its own answer
+                    self._refinement.run(partial(self._presolve_and_solve, "auto"))
             if goal.has_ray:  # which proves unboundedness only together with a feasible point
                 self._find_feasible_point()
         except Halt as halt:
@@ -152,21 +157,27 @@ class Attempt:
                 return
             run = replace(run, resumed=False)
 
+    @contextmanager
+    def _aside(self) -> Iterator[None]:
+        """What is solved meanwhile changes neither the result's `method` nor the point that a limit would return."""
+        method, held = self.progress.method, self.progress.held
+        try:
+            yield
+        finally:
+            self.progress.method = method
+            self.progress.held = held
+
     def _solve_changed(self, change: Transform, purpose: str, refine: bool) -> Goal:
         """Solve a changed problem, whatever the caller's method, towards a goal of its own."""
-        method, held = self.progress.method, self.progress.held
         side = Goal(Judge(change.model, self.goal.judge.eps_abs, self.goal.judge.eps_rel))
         run = replace(self._run.through(change).towards(side), resumed=False)
         solve = partial(self._presolve_and_solve, "auto")
-        try:
+        with self._aside():
             if not run.accepts(change.model.origin()):
                 run.say(purpose)
                 solve(change.model, run, None)
             if refine:
                 Refinement(change.model, run).run(solve)
-        finally:
-            self.progress.method = method
-            self.progress.held = held
         return side
 
     def _find_feasible_point(self) -> None:

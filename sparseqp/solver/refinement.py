@@ -45,6 +45,10 @@ class Refinement:
         self._estimate(None)
 
     @property
+    def is_final(self) -> bool:
+        return self._error <= self._tolerance
+
+    @property
     def is_sound(self) -> bool:
         """Whether the point may be called optimal if it passes. It need not be final: only a gross error bars it."""
         return self._error <= max(GROSS, self._tolerance)

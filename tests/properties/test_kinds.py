@@ -38,8 +38,15 @@ def test_a_closed_loop_is_right_at_every_step(loop):
     [
         ("common_level", 6483),  # few multiples of the ray pass in float64
         ("common_price", 12762),  # x drifts along the rows' null space
+        ("extreme_matrices", 27487),  # only the method of multipliers keeps the digits of the Farkas vector
+        ("extreme_matrices", 46327),  # or of the ray
         ("rounded_totals", 554),  # the mismatch opens a gap
     ],
 )
 def test_draws_at_the_limit_of_float64(kind, seed):
     assert verdict_on(draw_trial(kind, seed)[0]).word == "right"
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("weights", 188), ("heavy_terms", 338), ("heavy_terms", 602)])
+def test_interior_point_answers_under_heavy_weights_are_corrected(kind, seed):
+    assert verdict_on(draw_trial(kind, seed)[0], "interior_point").word == "right"

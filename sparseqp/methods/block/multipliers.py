@@ -99,9 +99,8 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         safeguard(model, run, point)
 
 
-def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENALTY) -> None:
+def safeguard(model: Model, run: Run, point: Point, penalty: float = FIRST_PENALTY, steps: int = MAX_STEPS) -> None:
     """The proximal method of multipliers from `point`."""
-    steps = MAX_STEPS
     penalty = penalty if model.matrices.definite else max(penalty, INDEFINITE_PENALTY)
     least = np.inf
     idle = 0

@@ -36,6 +36,7 @@ AMONG_THE_WORST = 0.1  # of the largest violation
 FORCING = 0.07  # a subproblem is solved to this share of the change that the last multipliers made to it
 LIGHT_SLACK = 0.1  # a group's slack has no curvature, so its metric is kept below that of its row
 MAX_ROUNDS, PATIENCE = 500, 25  # in all, and without halving the error
+UNSOLVED_ROUND = 7  # a round whose subproblem stalled counts as so many of those
 
 
 class Lagrangian:
@@ -131,9 +132,11 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         if error < 0.5 * least:
             least = error
             idle = 0
-        elif (idle := idle + 1) > PATIENCE or (
-            before is not None and _proves_infeasible(relaxation, run, groups, change, now.y - before.y)
-        ):
+        else:
+            idle += 1 if now.error <= tolerance else UNSOLVED_ROUND
+        if idle > PATIENCE:
+            break
+        if idle and before is not None and _proves_infeasible(relaxation, run, groups, change, now.y - before.y):
             break
         before = now
         v = now.x

@@ -6,6 +6,7 @@ import numpy as np
 
 from sparseqp.certify.optimality import AT_ROUNDING
 from sparseqp.linalg.operators.matrices import lengths
+from sparseqp.methods.block.multipliers import safeguard
 from sparseqp.methods.block.pivots import pivot
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.interior import InteriorPoint
@@ -17,6 +18,7 @@ from sparseqp.runtime.run import Method, Run
 from sparseqp.solver.strategies.finish import PIVOTS
 from sparseqp.solver.strategies.prepare import SCALED, on
 
+PENALTY, NEWTON_STEPS = 1e4, 150  # of the method of multipliers, which starts near its end
 DESCENT_STEPS = 4
 PATIENCE = 0.3  # seconds, by `costs`, that a last attempt is worth on any problem
 
@@ -42,6 +44,12 @@ def find_ray(model: Model, run: Run, start: Guess | None) -> None:
             proofs.proves_unbounded(model, run, vertex.x)
     finally:
         run.progress.held = held
+
+
+def by_multipliers(model: Model, run: Run, start: Guess | None) -> None:
+    """Its steps tend to a Farkas vector or a ray at a steady size, where interior iterates overflow their digits."""
+    run.enter("block")
+    safeguard(model, run, model.origin() if start is None else start.point, PENALTY, NEWTON_STEPS)
 
 
 def may_descend(model: Model) -> bool:
