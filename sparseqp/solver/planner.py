@@ -131,7 +131,8 @@ def _rescues(model: Model, start: Guess | None, sure: SureCost) -> Iterator[Rout
         name = "the primal active-set method"
         reason = "P may be noisy or nearly singular"
         yield Route(name, "primal", reason, (), rescue.descent_from(start), rescue.allowance(model, sure.known), 0.0)
-    yield Route("the method of multipliers", "block", "there is no answer yet", SCALED, rescue.by_multipliers)
+    if not model.matrices.noise:  # no method gets past the data's own precision
+        yield Route("the method of multipliers", "block", "there is no answer yet", SCALED, rescue.by_multipliers)
 
 
 def _without_a_factor(model: Model, reason: str) -> Route:
