@@ -7,15 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparseqp.arrays import Indices, Sparse, Vector, cached, lines_of
+from sparseqp.arrays import Indices, Sparse, Vector, lines_of
 from sparseqp.linalg import costs
-from sparseqp.linalg.operators.matrices import DENSE_SHARE, SharedProduct, submatrix
-from sparseqp.machine import threads
+from sparseqp.linalg.operators.matrices import DENSE_SHARE, submatrix
 
 if TYPE_CHECKING:
     from sparseqp.linalg.operators.hessians import Hessian
-
-LONG_ROW = 100  # entries
 
 
 class SparseRows:
@@ -23,19 +20,10 @@ class SparseRows:
         self._C = C
         self._lines = lines_of(C)
         self.product_cost = costs.product(sum(C.shape), 1.5 * C.nnz)
-        # A long row is best read once, and used for the transpose while it is in cache. Short ones can be shared.
-        self._is_shared = threads.WORTH_SHARING / costs.ENTRY <= C.nnz <= LONG_ROW * C.shape[0]
-
-    @cached
-    def _both_ways(self) -> tuple[SharedProduct, SharedProduct]:
-        return SharedProduct(self._C), SharedProduct(self._C.tocsc().T)
 
     def weighted_square(self, weights: Vector, vector: Vector) -> Vector:
         """C' diag(weights) C times the vector."""
-        if not self._is_shared:
-            return self._lines.weighted_square(weights, vector)
-        rows, columns = self._both_ways
-        return columns @ (weights * (rows @ vector))
+        return self._lines.weighted_square(weights, vector)
 
     def columns(self, keep: Indices) -> SparseRows:
         return SparseRows(submatrix(self._C, np.arange(self._C.shape[0]), keep))

@@ -106,7 +106,7 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         return
     v = groups.nearest(np.zeros(subproblem.n) if start is None else relaxation.apply(start).point.x)
     tolerance = FORCING
-    aim = run.tolerance
+    aim = MARGIN * run.tolerance  # one more round is far cheaper than the correction of a marginal answer
     least = math.inf
     idle = 0
     before: Iterate | None = None
@@ -140,7 +140,7 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
             break
         before = now
         v = now.x
-        tolerance = max(min(tolerance, FORCING * move), MARGIN * aim)
+        tolerance = max(min(tolerance, FORCING * move), aim / 2)
         subproblem, groups = lagrangian.subproblem()
     if run.goal.certificate is None:
         inner.accepts(now.point)
