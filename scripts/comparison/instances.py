@@ -56,13 +56,19 @@ SUITES: dict[str, dict[str, Callable[..., sparseqp.Problem]]] = {
         },
     },
     "uncoupled": {
-        "budgets-20000": partial(gallery.simplex_sparse, 20_000, 1000),
-        "budgets-100000": partial(gallery.simplex_sparse, 100_000, 5000),
-        "areas-256x6": partial(gallery.labelling, 256, 6),
-        "volume-46x46x46": partial(gallery.obstacle, 46, 3),
+        "plain-budgets-20000": partial(gallery.simplex_sparse, 20_000, 1000),
+        "plain-budgets-100000": partial(gallery.simplex_sparse, 100_000, 5000),
+        "plain-areas-256x6": partial(gallery.labelling, 256, 6),
+        "plain-volume-46x46x46": partial(gallery.obstacle, 46, 3),
         **{
-            f"{make.__name__}-{size}": partial(coupled.without_them, make, size) for make, size in coupled.SIZES.items()
+            f"plain-{make.__name__}-{size}": partial(coupled.without_them, make, size)
+            for make, size in coupled.SIZES.items()
         },
+    },
+    "million": {
+        "obstacle-1000x1000": partial(gallery.obstacle, 1000, 2),
+        "labelling-408x6": partial(gallery.labelling, 408, 6),
+        "obstacle-100x100x100": partial(gallery.obstacle, 100, 3),
     },
     "more": {
         "traffic-1500": partial(gallery.traffic, 50, 1500, 5),

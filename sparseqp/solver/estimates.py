@@ -109,12 +109,17 @@ def minres(model: Model) -> float:
     return 20 * KRYLOV_STEPS * model.matrices.product_cost
 
 
+def least_lagrangian(model: Model) -> float:
+    """The gradient steps of an easy case. This takes no look at the rows."""
+    design = model.matrices.design
+    return GRADIENT_STEPS * (model.matrices.product_cost + (0.0 if design is None else design.product_cost))
+
+
 def lagrangian(model: Model) -> float:
-    """Gradient steps. More are needed the more rows couple the groups, and far more without curvature."""
-    step = model.matrices.product_cost + (0.0 if model.matrices.design is None else model.matrices.design.product_cost)
+    """More steps are needed the more rows couple the groups, and far more without curvature."""
     coupling_share = min(10 * np.count_nonzero(~group_rows(model)) / model.n, 1.0)
     flat_share = 0.0 if model.G is not None else float(np.mean(diagonal_of(model.P) == 0))
-    return GRADIENT_STEPS * step * (1 + HARDER * coupling_share) * (1 + HARDER * flat_share**2)
+    return least_lagrangian(model) * (1 + HARDER * coupling_share) * (1 + HARDER * flat_share**2)
 
 
 def cheaper(sure: SureCost, other: float, applies: Callable[[], bool]) -> Iterator[Estimate]:

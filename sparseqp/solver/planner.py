@@ -104,20 +104,31 @@ def _bets_on_equalities(model: Model, sure: SureCost) -> Iterator[Route]:
         yield Route("MINRES", "minres", "a factor would be expensive", SCALED, minres.solve, sure, cost)
 
 
-def _bets_on_inequalities(model: Model, start: Guess | None, sure: SureCost, whole: bool) -> Iterator[Route]:
-    cost = estimates.lagrangian(model) if whole and model.matrices.definite else math.inf
-    if cost < math.inf and (rival := sure.rival_of(cost)) is not None:
+def _bet_on_multipliers(model: Model, sure: SureCost) -> Iterator[Route]:
+    cost = estimates.lagrangian(model) if model.matrices.definite else math.inf
+    rival = sure.rival_of(cost) if cost < math.inf else None
+    if rival is not None:
         name = "the augmented Lagrangian method"
         reason = "it needs no factor, and one would be expensive"
         yield Route(name, "augmented_lagrangian", reason, FOR_PRODUCTS, lagrangian.solve, rival, cost)
+
+
+def _bets_on_inequalities(model: Model, start: Guess | None, sure: SureCost, whole: bool) -> Iterator[Route]:
     solve_part = partial(solve, whole=False)
     cost = sifting.cost(model) if whole else math.inf
-    if cost < math.inf and sure.exceeds(2 * cost):
+    is_separable = model.G is None and model.P.nnz <= model.n  # else sifting's forecast leaves out the fill of P
+    sifts_first = is_separable and cost < estimates.least_lagrangian(model)
+    if whole and not sifts_first:
+        yield from _bet_on_multipliers(model, sure)
+    # From a start, sifting's forecast is on the safe side. From scratch it must promise to halve the cost.
+    if cost < math.inf and sure.exceeds(2 * cost if start is None else cost):
         sift = partial(sifting.solve, on(BEST_SQUARES, solve_part))
         yield Route("sifting", "block", "few of very many limits should matter", (), sift, sure, cost)
     elif whole and start is not None and screening.suits(model, start):
         screen = partial(screening.solve, solve_part)
         yield Route("screening", "block", "many rows are far from their limits", SCALED, screen, sure)
+    if sifts_first:
+        yield from _bet_on_multipliers(model, sure)
     if start is not None:
         yield Route("block pivoting", "block", "there is a start", PRESOLVED, pivots.from_start, sure.ordered)
     elif whole and pivots.suits(model):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from comparison import timing
 from comparison.adapters import ADAPTERS, WARM
-from comparison.instances import QP
+from comparison.instances import QP, SUITES
 from comparison.records import Record, is_installed, load, save
 from comparison.referee import Claim, judge
 from comparison.report import report
@@ -152,3 +152,8 @@ def test_a_mistake_gets_a_message(script, arguments, message):
     done = script("compare_peers.py", *arguments)
     assert done.returncode == 2
     assert message in done.stderr
+
+
+def test_suites_can_share_a_report():
+    names = [name for suite in SUITES.values() for name in suite]
+    assert len(names) == len(set(names))
