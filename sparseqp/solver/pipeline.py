@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from sparseqp.arrays import largest
 from sparseqp.certify import Judge, usable, verdict
 from sparseqp.certify.objective import Objective
 from sparseqp.certify.optimality import AT_ROUNDING
@@ -89,6 +90,8 @@ class Attempt:
             solve(self.model, self._run, self.start)
             if not goal.met:
                 self._offer_latest()
+            if not goal.settled:
+                self._offer_without_noise()
             if not goal.is_over():
                 self._find_feasible_point()
             if goal.certificate is not None and not goal.met:
@@ -229,6 +232,13 @@ class Attempt:
     def _offer_latest(self) -> None:
         if (latest := self.progress.latest()) is not None:
             self.goal.offer(latest)
+
+    def _offer_without_noise(self) -> None:
+        """Beside huge multipliers, those that should be zero hold rounding errors, which no cost balances."""
+        if self.goal.best is not None:
+            point = self.goal.best.point
+            is_real = np.abs(point.y) > AT_ROUNDING * largest(point.y)
+            self.goal.offer(point._replace(y=point.y * is_real))
 
     def best_point(self) -> Point:
         goal = self.goal

@@ -38,6 +38,7 @@ def test_a_closed_loop_is_right_at_every_step(loop):
     [
         ("common_level", 6483),  # few multiples of the ray pass in float64
         ("common_price", 12762),  # x drifts along the rows' null space
+        ("extreme_cost", 38226),  # multipliers that should be zero hold the rounding of huge ones
         ("extreme_matrices", 27487),  # only the method of multipliers keeps the digits of the Farkas vector
         ("extreme_matrices", 46327),  # or of the ray
         ("rounded_totals", 554),  # the mismatch opens a gap
