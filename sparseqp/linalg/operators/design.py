@@ -11,13 +11,12 @@ import scipy.sparse as sp
 from sparseqp.arrays import Indices, Sparse, Vector, cached, norm
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
-from sparseqp.linalg.operators.matrices import DENSE_LIMIT, full_matrix, products, submatrix, with_values
+from sparseqp.linalg.operators.matrices import DENSE_LIMIT, DENSE_SHARE, full_matrix, products, submatrix, with_values
 from sparseqp.linalg.sparse import Symmetric, guessed_fill
 from sparseqp.machine import memory
 from sparseqp.machine.device import Device
 
 PRODUCTS = 200  # about what the projection method takes: forming G'G must be repaid by so many
-FULL = 0.25  # from this share of entries, a dense array is smaller and quicker than the sparse forms of G and G'
 SLAB = 1 << 20  # entries of a sparse G that are made dense at a time, for BLAS to form G'G
 LOW_PRECISION = 1e-12  # a relative error that no sum in float64 would have
 PROBES = 6  # for the column norms of an operator
@@ -54,7 +53,7 @@ def is_operator(G: Any) -> bool:
 
 def design_of(G: Any, context: Context) -> Design:
     if sp.issparse(G):
-        is_full = G.nnz > FULL * G.shape[0] * G.shape[1]
+        is_full = G.nnz > DENSE_SHARE * G.shape[0] * G.shape[1]
         return DenseDesign(G.toarray(order="C"), context) if is_full else SparseDesign(G, context)
     return DenseDesign(G, context) if isinstance(G, np.ndarray) else OperatorDesign(G)
 
