@@ -9,7 +9,7 @@ import sysconfig
 from pathlib import Path
 
 # No fused multiply-adds: the kernels' error-free products rely on each operation being rounded as it is written.
-GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off"]
+GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fopenmp-simd"]
 MSVC_FLAGS = ["/O2", "/fp:precise"]
 
 # These let the compiler change a result. Given to the linker, some make the whole process flush tiny numbers to zero.

@@ -1,13 +1,19 @@
 from typing import Any
 
 from sparseqp.arrays import Indices, Vector
+from sparseqp.machine.threads import Sharing
 
 class Limits:
-    def __init__(self, at: Indices, split: int, limits: Vector, equal: Indices, b: Vector, n: int, m: int) -> None: ...
+    def __init__(
+        self, at: Indices, split: int, limits: Vector, equal: Indices, b: Vector, n: int, m: int, sharing: Sharing
+    ) -> None: ...
     def multipliers(self, force: Vector, y: Vector) -> Vector: ...
     def primal_residuals(
         self, x: Vector, Ax: Vector, y: Vector, slack: Vector, force: Vector
     ) -> tuple[Vector, Vector, float, float, float, float, int]: ...
+    def dual_residual(
+        self, x: Vector, Px: Vector, q: Vector, Aty: Vector, multipliers: Vector
+    ) -> tuple[Vector, float, float, float, float, float, float]: ...
     def weigh(
         self,
         slack: Vector,
@@ -23,21 +29,8 @@ class Limits:
     def rates(
         self, solution: Vector, rhs: Vector, inequalities: Vector, primal_share: float, fall: Vector, weights: Any
     ) -> tuple[Vector, Vector, float, float, float, float, float]: ...
-
-def dual_residual(
-    x: Vector, Px: Vector, q: Vector, Aty: Vector, multipliers: Vector
-) -> tuple[Vector, float, float, float, float, float, float]: ...
-def corrected_fall(
-    slack: Vector, force: Vector, slack_rates: Vector, force_rates: Vector, trust: float, target: float
-) -> Vector: ...
-def recentred_fall(
-    slack: Vector,
-    force: Vector,
-    slack_rates: Vector,
-    force_rates: Vector,
-    primal: float,
-    dual: float,
-    low: float,
-    high: float,
-) -> Vector: ...
-def advance(values: Vector, length: float, rates: Vector) -> None: ...
+    def corrected_fall(self, now: Any, predictor: Any, trust: float, target: float) -> Vector: ...
+    def recentred_fall(self, now: Any, rates: Any, lengths: Any, low: float, high: float) -> Vector: ...
+    def advance(
+        self, now: Any, step: Any, lengths: Any
+    ) -> tuple[tuple[Vector, Vector, Vector, Vector], float, float]: ...

@@ -1,4 +1,4 @@
-"""The interior method's passes over its vectors.
+"""The interior method's passes over its vectors. barrier.h has their arithmetic.
 
 A step changes each slack and each multiplier by a share of itself, which is called its rate here. To first order,
 their product then falls by the share  fall = -(slack rate + multiplier rate).
@@ -6,9 +6,103 @@ their product then falls by the share  fall = -(slack rate + multiplier rate).
 
 import numpy as np
 
-from libc.math cimport NAN, fabs
+from sparseqp.kernels.passes import block_edges
 
-from sparseqp.kernels.common cimport clipped, index_t, larger, smaller
+from libc.math cimport NAN
+from libc.string cimport memset
+
+from sparseqp.kernels.common cimport index_t
+from sparseqp.kernels.passes cimport BLOCK, Pass, read, write
+
+
+cdef extern from "barrier.h" nogil:
+    ctypedef struct PrimalTotals:
+        double support, products, active, error, largest_row
+    ctypedef struct DualTotals:
+        double curvature, slope, check, error, largest_term, largest_x, largest_multiplier
+    ctypedef struct RateTotals:
+        double by_slack, by_force, by_both, slack_loss, force_loss
+    ctypedef struct LimitStep:
+        const double *slack
+        const double *force
+        const double *reciprocal
+        const double *residual
+        const double *fall
+        double primal_share
+    ctypedef struct Pairs:
+        const double *slack
+        const double *force
+        const double *slack_rate
+        const double *force_rate
+    double largest_of(Py_ssize_t count, const double *values)
+    void limit_residuals(
+        Py_ssize_t count, double sign, const double *values, const double *limits, const double *slack,
+        const double *force, double *residual, PrimalTotals *totals,
+    )
+    void equality_residuals(
+        Py_ssize_t count, const double *values, const double *b, const double *y, double *residual, PrimalTotals *totals
+    )
+    void dual_residuals(
+        Py_ssize_t count, const double *x, const double *Px, const double *q, const double *Aty, const double *z,
+        double *residual, DualTotals *totals,
+    )
+    void limit_weights(
+        Py_ssize_t count, const double *slack, const double *force, double regularisation, double *reciprocal,
+        double *weight,
+    )
+    void row_diagonal(Py_ssize_t count, double removed, double *weight)
+    void limit_terms(Py_ssize_t first, Py_ssize_t count, double sign, const LimitStep *step, double *term)
+    void limit_rates(
+        Py_ssize_t first, Py_ssize_t count, double sign, const LimitStep *step, const double *change,
+        double *slack_rate, double *force_rate, RateTotals *totals,
+    )
+    void corrected_falls(
+        Py_ssize_t first, Py_ssize_t count, const Pairs *pairs, double trust, double target, double *fall
+    )
+    void recentred_falls(
+        Py_ssize_t first, Py_ssize_t count, const Pairs *pairs, double primal, double dual, double low, double high,
+        double *fall,
+    )
+    void grow(Py_ssize_t count, const double *values, double length, double *rates)
+    void move(Py_ssize_t count, const double *values, double length, const double *change, double *moved)
+
+# The kinds of constraint.
+cdef enum:
+    LOWER
+    UPPER
+    EQUAL
+
+
+cdef struct Run:  # the constraints of one kind in one block
+    Py_ssize_t first, count  # among the limits, or among the equalities
+    const index_t *at  # their variables or rows, which ascend
+    double sign
+
+
+cdef inline bint has_no_gaps(Run run) noexcept nogil:
+    return run.count and run.at[run.count - 1] - run.at[0] == run.count - 1
+
+
+cdef inline const double *gathered(Run run, const double *values, double *buffer) noexcept nogil:
+    """The values that a run's constraints are on, in the buffer if they do not lie side by side already."""
+    cdef Py_ssize_t k
+    if has_no_gaps(run):
+        return values + run.at[0]
+    for k in range(run.count):
+        buffer[k] = values[run.at[k]]
+    return buffer
+
+
+cdef inline void scatter(Run run, double factor, const double *terms, double *sums) noexcept nogil:
+    """Add each constraint's term, times a factor, to the sum of its variable or row."""
+    cdef Py_ssize_t k
+    if has_no_gaps(run):
+        sums += run.at[0]
+        for k in range(run.count):
+            sums[k] += factor * terms[k]
+    else:
+        for k in range(run.count):
+            sums[run.at[k]] += factor * terms[k]
 
 
 cdef class Limits:
@@ -19,192 +113,411 @@ cdef class Limits:
 
     cdef const index_t[::1] at, equal
     cdef const double[::1] limits, b
-    cdef index_t split, count, n, m
+    cdef const Py_ssize_t[:, ::1] firsts  # of each kind in each block
+    cdef Py_ssize_t count, n, m
+    cdef object edges, sharing
 
-    def __init__(self, at, index_t split, limits, equal, b, index_t n, index_t m):
-        self.at, self.limits, self.equal, self.b = at, limits, equal, b
-        self.split, self.count, self.n, self.m = split, self.at.shape[0], n, m
+    def __init__(self, at, Py_ssize_t split, limits, equal, b, Py_ssize_t n, Py_ssize_t m, sharing):
+        self.at = at
+        self.limits = limits
+        self.equal = equal
+        self.b = b
+        self.count = self.at.shape[0]
+        self.n = n
+        self.m = m
+        self.sharing = sharing
+        self.edges = block_edges(n, m)
+        edges = self.edges.astype(np.int32)
+        of_lower = at[:split].searchsorted(edges)
+        of_upper = split + at[split:].searchsorted(edges)
+        self.firsts = np.array([of_lower, of_upper, equal.searchsorted(edges - n)])
 
-    def multipliers(self, const double[::1] force, const double[::1] y):
+    cdef inline Run run(self, Py_ssize_t kind, Py_ssize_t block) noexcept nogil:
+        cdef Py_ssize_t first = self.firsts[kind, block]
+        cdef const index_t *at = &self.at[0]
+        cdef double sign = -1 if kind == LOWER else 1
+        if kind == EQUAL:
+            at = &self.equal[0]
+        return Run(first=first, count=self.firsts[kind, block + 1] - first, at=at + first, sign=sign)
+
+    cdef int make(self, OverLimits job) except -1:
+        job.limits = self
+        return job.do(self.n, self.edges, self.sharing)
+
+    def multipliers(self, force, y):
         """G' force, with y on the equality rows."""
-        cdef index_t k
-        result = np.zeros(self.n + self.m)
-        cdef double[::1] out = result
-        with nogil:
-            for k in range(self.split):
-                out[self.at[k]] = -force[k]
-            for k in range(self.split, self.count):
-                out[self.at[k]] += force[k]
-            for k in range(self.equal.shape[0]):
-                out[self.n + self.equal[k]] = y[k]
+        cdef Multipliers job = Multipliers()
+        result = np.empty(self.n + self.m)
+        job.force = read(force)
+        job.y = read(y)
+        job.multipliers = write(result)
+        self.make(job)
         return result
 
-    def primal_residuals(
-        self, const double[::1] x, const double[::1] Ax, const double[::1] y, const double[::1] slack,
-        const double[::1] force,
-    ):
+    def primal_residuals(self, x, Ax, y, slack, force):
         """The fields of `interior.measures.Primal`."""
-        cdef index_t k, i, active = 0
-        cdef double worst = 0, size = 0, support = 0, products = 0, value
-        result = np.empty(self.equal.shape[0]), np.empty(self.count)
-        cdef double[::1] equalities = result[0], inequalities = result[1]
-        with nogil:
-            for k in range(self.count):
-                i = self.at[k]
-                value = x[i] if i < self.n else Ax[i - self.n]
-                value = inequalities[k] = (-value if k < self.split else value) + (slack[k] - self.limits[k])
-                worst = larger(worst, fabs(value) - 1e-15 * slack[k])
-                support += self.limits[k] * force[k]
-                products += slack[k] * force[k]
-                active += slack[k] < force[k]
-            for k in range(self.equal.shape[0]):
-                value = equalities[k] = Ax[self.equal[k]] - self.b[k]
-                worst = larger(worst, fabs(value))
-                support += self.b[k] * y[k]
-            for i in range(self.m):
-                size = larger(size, fabs(Ax[i]))
-        return result[0], result[1], worst, size, support, products, active
+        cdef PrimalResiduals job = PrimalResiduals()
+        cdef PrimalTotals totals
+        equalities = np.empty(self.equal.shape[0])
+        inequalities = np.empty(self.count)
+        job.x = read(x)
+        job.Ax = read(Ax)
+        job.y = read(y)
+        job.slack = read(slack)
+        job.force = read(force)
+        job.equalities = write(equalities)
+        job.inequalities = write(inequalities)
+        self.make(job)
+        job.combine(<double *>&totals, 3, 2)
+        active = int(totals.active)
+        return equalities, inequalities, totals.error, totals.largest_row, totals.support, totals.products, active
 
-    def weigh(
-        self, const double[::1] slack, const double[::1] force, double on_variables, double on_equalities,
-        double on_inequalities, double removed,
-    ):
+    def dual_residual(self, x, Px, q, Aty, multipliers):
+        """The fields of `interior.measures.Dual`."""
+        cdef DualResidual job = DualResidual()
+        cdef DualTotals totals
+        residual = np.empty(self.n)
+        job.x = read(x)
+        job.Px = read(Px)
+        job.q = read(q)
+        job.Aty = read(Aty)
+        job.multipliers = read(multipliers)
+        job.residual = write(residual)
+        self.make(job)
+        job.combine(<double *>&totals, 3, 4)
+        error = totals.error if totals.check == totals.check else NAN
+        sizes = totals.largest_term, totals.largest_x, totals.largest_multiplier
+        return residual, error, *sizes, totals.curvature, totals.slope
+
+    def weigh(self, slack, force, double on_variables, double on_equalities, double on_inequalities, double removed):
         """Each limit's 1 / (slack + regularisation * force), and the diagonal of the KKT matrix.
 
         The three regularisations are for the variables and for the two kinds of row. Bounds need none.
         """
-        cdef index_t k, i
-        result = np.empty(self.count), np.zeros(self.n + self.m)
-        cdef double[::1] reciprocals = result[0], diagonal = result[1]
-        with nogil:
-            for k in range(self.count):
-                i = self.at[k]
-                reciprocals[k] = 1 / (slack[k] if i < self.n else slack[k] + on_inequalities * force[k])
-                diagonal[i] += force[k] * reciprocals[k]
-            for k in range(self.n):
-                diagonal[k] += on_variables
-            for k in range(self.equal.shape[0]):
-                diagonal[self.n + self.equal[k]] = 1 / on_equalities
-            for k in range(self.n, self.n + self.m):
-                diagonal[k] = -smaller(1 / diagonal[k], removed)
-        return result
+        cdef Weighing job = Weighing()
+        reciprocals = np.empty(self.count)
+        diagonal = np.empty(self.n + self.m)
+        job.slack = read(slack)
+        job.force = read(force)
+        job.on_variables = on_variables
+        job.on_equalities = on_equalities
+        job.on_inequalities = on_inequalities
+        job.removed = removed
+        job.reciprocals = write(reciprocals)
+        job.diagonal = write(diagonal)
+        self.make(job)
+        return reciprocals, diagonal
 
-    def right_hand_side(self, residuals, double primal_share, double dual_share, const double[::1] fall, weights):
+    def right_hand_side(self, residuals, double primal_share, double dual_share, fall, weights):
         """For the step that removes these shares of the residuals, and lowers each product by its share `fall`."""
-        cdef const double[::1] dual = residuals.dual, equalities = residuals.equalities
-        cdef const double[::1] inequalities = residuals.inequalities
-        cdef const double[::1] slack = weights.slack, force = weights.force
-        cdef const double[::1] reciprocals = weights.reciprocals, diagonal = weights.diagonal
-        cdef index_t k
-        result = np.empty(self.n + self.m)
-        cdef double[::1] rhs = result
-        with nogil:
-            for k in range(self.n):
-                rhs[k] = -dual_share * dual[k]
-            for k in range(self.n, self.n + self.m):
-                rhs[k] = 0
-            for k in range(self.split):
-                rhs[self.at[k]] -= force[k] * reciprocals[k] * (fall[k] * slack[k] - primal_share * inequalities[k])
-            for k in range(self.split, self.count):
-                rhs[self.at[k]] += force[k] * reciprocals[k] * (fall[k] * slack[k] - primal_share * inequalities[k])
-            for k in range(self.n, self.n + self.m):
-                rhs[k] *= -diagonal[k]
-            for k in range(self.equal.shape[0]):
-                rhs[self.n + self.equal[k]] = -primal_share * equalities[k]
-        return result
+        cdef RightHandSide job = RightHandSide()
+        rhs = np.empty(self.n + self.m)
+        job.step = limit_step(weights, residuals.inequalities, primal_share, fall)
+        job.dual = read(residuals.dual)
+        job.dual_share = dual_share
+        job.equalities = read(residuals.equalities)
+        job.diagonal = read(weights.diagonal)
+        job.rhs = write(rhs)
+        self.make(job)
+        return rhs
 
-    def rates(
-        self, const double[::1] solution, const double[::1] rhs, const double[::1] inequalities,
-        double primal_share, const double[::1] fall, weights,
-    ):
-        """The fields of `interior.system.Rates`, from the KKT system's solution.
+    def rates(self, solution, rhs, inequalities, double primal_share, fall, weights):
+        """The fields of `interior.system.Rates`, from the KKT system's solution."""
+        cdef Rating job = Rating()
+        cdef RateTotals totals
+        of_slack = np.empty(self.count)
+        of_force = np.empty(self.count)
+        job.step = limit_step(weights, inequalities, primal_share, fall)
+        job.solution = read(solution)
+        job.rhs = read(rhs)
+        job.diagonal = read(weights.diagonal)
+        job.of_slack = write(of_slack)
+        job.of_force = write(of_force)
+        self.make(job)
+        job.combine(<double *>&totals, 3, 2)
+        losses = totals.slack_loss, totals.force_loss
+        return of_slack, of_force, *losses, totals.by_slack, totals.by_force, totals.by_both
 
-        A row's change is taken from its own equation, which equals A dx but keeps the multipliers' digits.
+    def corrected_fall(self, now, predictor, double trust, double target):
+        """The fall that takes each product to the target, allowing for a share of the predictor's second-order term."""
+        cdef Correcting job = Correcting()
+        fall = np.empty(self.count)
+        job.pairs = pairs_of(now, predictor)
+        job.trust = trust
+        job.target = target
+        job.fall = write(fall)
+        self.make(job)
+        return fall
+
+    def recentred_fall(self, now, rates, lengths, double low, double high):
+        """A step's fall, changed so that it pulls the products reached at these lengths into [low, high]."""
+        cdef Recentring job = Recentring()
+        fall = np.empty(self.count)
+        job.pairs = pairs_of(now, rates)
+        job.primal = lengths.primal
+        job.dual = lengths.dual
+        job.low = low
+        job.high = high
+        job.fall = write(fall)
+        self.make(job)
+        return fall
+
+    def advance(self, now, step, lengths):
+        """The fields of the `Variables` after a step, and the largest changes of x and of y in a full one.
+
+        The new slacks and forces take the place of the step's rates.
         """
-        cdef const double[::1] slack = weights.slack, force = weights.force
-        cdef const double[::1] reciprocals = weights.reciprocals, diagonal = weights.diagonal
-        cdef index_t k, i
-        cdef double change, of_slack, of_force, product
-        cdef double least_of_slack = 0, least_of_force = 0, by_slack = 0, by_force = 0, by_both = 0
-        result = np.empty(self.count), np.empty(self.count)
-        cdef double[::1] slack_rates = result[0], force_rates = result[1]
-        with nogil:
-            for k in range(self.count):
-                i = self.at[k]
-                change = solution[i] if i < self.n else rhs[i] - diagonal[i] * solution[i]
-                change = -change if k < self.split else change
-                change += primal_share * inequalities[k]
-                of_force = force_rates[k] = reciprocals[k] * (change - fall[k] * slack[k])
-                of_slack = slack_rates[k] = -(fall[k] + of_force)
-                least_of_slack = smaller(least_of_slack, of_slack)
-                least_of_force = smaller(least_of_force, of_force)
-                product = slack[k] * force[k]
-                by_slack += product * of_slack
-                by_force += product * of_force
-                by_both += product * of_slack * of_force
-        return result[0], result[1], -least_of_slack, -least_of_force, by_slack, by_force, by_both
+        cdef Advancing job = Advancing()
+        cdef double largest_changes[2]
+        x = np.empty(self.n)
+        y = np.empty(self.equal.shape[0])
+        job.pairs = pairs_of(now, step.rates)
+        job.primal = lengths.primal
+        job.dual = lengths.dual
+        job.old_x = read(now.x)
+        job.old_y = read(now.y)
+        job.change_of_x = read(step.x)
+        job.change_of_rows = read(step.rows)
+        job.x = write(x)
+        job.y = write(y)
+        job.slack = write(step.rates.slack)
+        job.force = write(step.rates.force)
+        self.make(job)
+        job.combine(largest_changes, 0, 2)
+        return (x, y, step.rates.slack, step.rates.force), largest_changes[0], largest_changes[1]
 
 
-def dual_residual(
-    const double[::1] x, const double[::1] Px, const double[::1] q, const double[::1] Aty, const double[::1] multipliers
-):
-    """The fields of `interior.measures.Dual`. A price that only a bound's multiplier balances counts as neither a
-    term nor a multiplier."""
-    cdef Py_ssize_t j
-    cdef double worst = 0, terms = 0, size = 0, pull = 0, curvature = 0, slope = 0, check = 0, net
-    result = np.empty(x.shape[0])
-    cdef double[::1] residual = result
-    with nogil:
-        for j in range(x.shape[0]):
-            residual[j] = Px[j] + q[j] + Aty[j] + multipliers[j]
-            check += residual[j]
-            net = fabs(q[j] + multipliers[j])
-            worst = larger(worst, fabs(residual[j]) - 1e-15 * fabs(multipliers[j]))
-            size = larger(size, fabs(x[j]))
-            terms = larger(terms, larger(larger(fabs(Px[j]), net), fabs(Aty[j])))
-            pull = larger(pull, smaller(net, fabs(multipliers[j])))
-            curvature += x[j] * Px[j]
-            slope += x[j] * q[j]
-        for j in range(x.shape[0], multipliers.shape[0]):
-            pull = larger(pull, fabs(multipliers[j]))
-    return result, worst if check == check else NAN, terms, size, pull, curvature, slope
+cdef LimitStep limit_step(weights, inequalities, double primal_share, fall) except *:
+    return LimitStep(
+        slack=read(weights.slack),
+        force=read(weights.force),
+        reciprocal=read(weights.reciprocals),
+        residual=read(inequalities),
+        fall=read(fall),
+        primal_share=primal_share,
+    )
 
 
-def corrected_fall(
-    const double[::1] slack, const double[::1] force, const double[::1] slack_rates, const double[::1] force_rates,
-    double trust, double target,
-):
-    """The fall that takes each product to the target, allowing for this share of the predictor's second-order term."""
-    cdef Py_ssize_t k
-    result = np.empty(slack.shape[0])
-    cdef double[::1] fall = result
-    with nogil:
-        for k in range(slack.shape[0]):
-            fall[k] = 1 + trust * slack_rates[k] * force_rates[k] - target / (slack[k] * force[k])
-    return result
+cdef Pairs pairs_of(now, rates) except *:
+    return Pairs(
+        slack=read(now.slack), force=read(now.force), slack_rate=read(rates.slack), force_rate=read(rates.force)
+    )
 
 
-def recentred_fall(
-    const double[::1] slack, const double[::1] force, const double[::1] slack_rates, const double[::1] force_rates,
-    double primal, double dual, double low, double high,
-):
-    """A step's fall, changed so that it pulls the products reached at these lengths into [low, high]."""
-    cdef Py_ssize_t k
-    cdef double product, reached, pull
-    result = np.empty(slack.shape[0])
-    cdef double[::1] fall = result
-    with nogil:
-        for k in range(slack.shape[0]):
-            product = slack[k] * force[k]
-            reached = product * (1 + primal * slack_rates[k]) * (1 + dual * force_rates[k])
-            pull = larger(clipped(reached, low, high) - reached, -high)
-            fall[k] = -(slack_rates[k] + force_rates[k]) - pull / product
-    return result
+cdef class OverLimits(Pass):
+    """There is a subclass for each method of `Limits`, which holds the vectors while it runs."""
+
+    cdef Limits limits
 
 
-def advance(const double[::1] values, double length, double[::1] rates):
-    """Overwrite the rates with the values after a step of this length."""
-    cdef Py_ssize_t k
-    with nogil:
-        for k in range(values.shape[0]):
-            rates[k] = values[k] * (1 + length * rates[k])
+cdef class Multipliers(OverLimits):
+    cdef const double *force
+    cdef const double *y
+    cdef double *multipliers
+
+    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
+        cdef Run run
+        cdef Py_ssize_t kind
+        memset(self.multipliers + low, 0, (high - low) * sizeof(double))
+        for kind in range(EQUAL):
+            run = self.limits.run(kind, number)
+            scatter(run, run.sign, self.force + run.first, self.multipliers)
+        run = self.limits.run(EQUAL, number)
+        scatter(run, 1, self.y + run.first, self.multipliers + self.n)
+
+
+cdef class PrimalResiduals(OverLimits):
+    cdef const double *x
+    cdef const double *Ax
+    cdef const double *y
+    cdef const double *slack
+    cdef const double *force
+    cdef double *equalities
+    cdef double *inequalities
+
+    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
+        cdef PrimalTotals *own = <PrimalTotals *>totals
+        cdef const double *values = self.x if low < self.n else self.Ax - self.n
+        cdef double buffer[BLOCK]
+        cdef Run run
+        cdef Py_ssize_t kind, k
+        for kind in range(EQUAL):
+            run = self.limits.run(kind, number)
+            k = run.first
+            limit_residuals(
+                run.count, run.sign, gathered(run, values, buffer), &self.limits.limits[k], self.slack + k,
+                self.force + k, self.inequalities + k, own,
+            )
+        if low >= self.n:
+            run = self.limits.run(EQUAL, number)
+            k = run.first
+            equality_residuals(
+                run.count, gathered(run, self.Ax, buffer), &self.limits.b[k], self.y + k, self.equalities + k, own
+            )
+            own.largest_row = largest_of(high - low, values + low)
+
+
+cdef class DualResidual(OverLimits):
+    cdef const double *x
+    cdef const double *Px
+    cdef const double *q
+    cdef const double *Aty
+    cdef const double *multipliers
+    cdef double *residual
+
+    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
+        cdef DualTotals *own = <DualTotals *>totals
+        if low >= self.n:
+            own.largest_multiplier = largest_of(high - low, self.multipliers + low)
+            return
+        dual_residuals(
+            high - low, self.x + low, self.Px + low, self.q + low, self.Aty + low, self.multipliers + low,
+            self.residual + low, own,
+        )
+
+
+cdef class Weighing(OverLimits):
+    cdef const double *slack
+    cdef const double *force
+    cdef double on_variables, on_equalities, on_inequalities, removed
+    cdef double *reciprocals
+    cdef double *diagonal
+
+    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
+        cdef bint has_rows = low >= self.n
+        cdef double regularisation = self.on_inequalities if has_rows else 0
+        cdef double least_weight = 0 if has_rows else self.on_variables
+        cdef double equality_weight = 1 / self.on_equalities
+        cdef double *diagonal = self.diagonal
+        cdef double weights[BLOCK]
+        cdef Run run
+        cdef Py_ssize_t kind, k
+        for k in range(low, high):
+            diagonal[k] = least_weight
+        for kind in range(EQUAL):
+            run = self.limits.run(kind, number)
+            k = run.first
+            limit_weights(run.count, self.slack + k, self.force + k, regularisation, self.reciprocals + k, weights)
+            scatter(run, 1, weights, diagonal)
+        if has_rows:
+            run = self.limits.run(EQUAL, number)
+            for k in range(run.count):
+                diagonal[self.n + run.at[k]] = equality_weight
+            row_diagonal(high - low, self.removed, diagonal + low)
+
+
+cdef class RightHandSide(OverLimits):
+    cdef LimitStep step
+    cdef const double *dual
+    cdef const double *equalities
+    cdef const double *diagonal
+    cdef double dual_share
+    cdef double *rhs
+
+    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
+        cdef bint has_rows = low >= self.n
+        cdef double dual_share = self.dual_share
+        cdef double *rhs = self.rhs
+        cdef double terms[BLOCK]
+        cdef Run run
+        cdef Py_ssize_t kind, i
+        if has_rows:
+            memset(rhs + low, 0, (high - low) * sizeof(double))
+        else:
+            for i in range(low, high):
+                rhs[i] = -dual_share * self.dual[i]
+        for kind in range(EQUAL):
+            run = self.limits.run(kind, number)
+            limit_terms(run.first, run.count, run.sign, &self.step, terms)
+            scatter(run, 1, terms, rhs)
+        run = self.limits.run(EQUAL, number)
+        if has_rows and run.count < high - low:
+            for i in range(low, high):
+                rhs[i] *= -self.diagonal[i]
+        scatter(run, -self.step.primal_share, self.equalities + run.first, rhs + self.n)
+
+
+cdef class Rating(OverLimits):
+    cdef LimitStep step
+    cdef const double *solution
+    cdef const double *rhs
+    cdef const double *diagonal
+    cdef double *of_slack
+    cdef double *of_force
+
+    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
+        """A row's change is taken from its own equation, which equals A dx but keeps the multipliers' digits."""
+        cdef const double *changes = self.solution
+        cdef double of_rows[BLOCK]
+        cdef double buffer[BLOCK]
+        cdef Run run
+        cdef Py_ssize_t kind, i
+        if self.limits.run(EQUAL, number).count == high - low:
+            return
+        if low >= self.n:
+            for i in range(low, high):
+                of_rows[i - low] = self.rhs[i] - self.diagonal[i] * self.solution[i]
+            changes = &of_rows[0] - low
+        for kind in range(EQUAL):
+            run = self.limits.run(kind, number)
+            limit_rates(
+                run.first, run.count, run.sign, &self.step, gathered(run, changes, buffer), self.of_slack,
+                self.of_force, <RateTotals *>totals,
+            )
+
+
+cdef class Correcting(OverLimits):
+    cdef Pairs pairs
+    cdef double trust, target
+    cdef double *fall
+
+    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
+        cdef Run run
+        cdef Py_ssize_t kind
+        for kind in range(EQUAL):
+            run = self.limits.run(kind, number)
+            corrected_falls(run.first, run.count, &self.pairs, self.trust, self.target, self.fall)
+
+
+cdef class Recentring(OverLimits):
+    cdef Pairs pairs
+    cdef double primal, dual, low, high
+    cdef double *fall
+
+    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
+        cdef Run run
+        cdef Py_ssize_t kind
+        for kind in range(EQUAL):
+            run = self.limits.run(kind, number)
+            recentred_falls(run.first, run.count, &self.pairs, self.primal, self.dual, self.low, self.high, self.fall)
+
+
+cdef class Advancing(OverLimits):
+    cdef Pairs pairs
+    cdef double primal, dual
+    cdef const double *old_x
+    cdef const double *old_y
+    cdef const double *change_of_x
+    cdef const double *change_of_rows
+    cdef double *x
+    cdef double *y
+    cdef double *slack
+    cdef double *force
+
+    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
+        cdef const double *change
+        cdef double buffer[BLOCK]
+        cdef Run run
+        cdef Py_ssize_t kind
+        for kind in range(EQUAL):
+            run = self.limits.run(kind, number)
+            grow(run.count, self.pairs.slack + run.first, self.primal, self.slack + run.first)
+            grow(run.count, self.pairs.force + run.first, self.dual, self.force + run.first)
+        if low < self.n:
+            move(high - low, self.old_x + low, self.primal, self.change_of_x + low, self.x + low)
+            totals[0] = largest_of(high - low, self.change_of_x + low)
+        else:
+            run = self.limits.run(EQUAL, number)
+            change = gathered(run, self.change_of_rows, buffer)
+            move(run.count, self.old_y + run.first, self.dual, change, self.y + run.first)
+            totals[1] = largest_of(run.count, change)

@@ -3,13 +3,16 @@
 No task belongs to a thread. Whoever is free takes the first task that can run, so a thread that the system has not
 yet woken is never waited for. A task that needs the result of an unfinished one is parked, and its thread takes
 another. A thread with nothing to take spins briefly and then sleeps.
+
+Data moves slowly from one core's cache to another's. So where tasks are independent, each thread prefers the same range
+of them in every job; and a stage of one task is left to the thread that started the job, which has to be there anyway.
 """
 
 cimport cython
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
-from sparseqp.kernels.common cimport index_t
+from sparseqp.kernels.common cimport index_t, position_t
 
 
 cdef extern from "monitor.h" nogil:
@@ -29,7 +32,7 @@ cdef extern from "monitor.h" nogil:
 
 cdef enum:
     NO_TASK = -1
-    IDLE_SPINS = 2000  # some tens of microseconds, which is about what it costs to sleep and be woken
+    IDLE_SPINS = 10000  # some tenths of a millisecond, which outlasts the Python between two jobs of a solve
     LOCK_SPINS = 100  # the lock is held for less than a microsecond, unless its holder has lost its core
     LARGEST_INDEX = 0x7FFFFFFF
 
@@ -61,6 +64,7 @@ cdef class Job:
         self.stages = len(sizes)
         for stage in range(self.stages):
             self.sizes[stage] = sizes[stage]
+            self.orders[stage] = IN_TURN
         return 0
 
     cdef int require_idle(self) except -1:
@@ -85,6 +89,8 @@ cdef class Job:
         self.resumable = NO_TASK
         self.unfinished = self.sizes[stage] if stage < self.stages else 0
         if self.unfinished:
+            memset(self.taken_at_home, 0, self.homes * sizeof(index_t))
+            memset(self.taken_from_home, 0, self.homes * sizeof(index_t))
             memset(self.finished, 0, self.unfinished * sizeof(index_t))
             memset(self.parked, NO_TASK, self.unfinished * sizeof(index_t))
 
@@ -94,14 +100,33 @@ cdef class Job:
     cdef bint has_task(self) noexcept nogil:
         return not self.is_over() and (self.resumable != NO_TASK or self.fresh < self.sizes[self.stage])
 
-    cdef index_t take(self) noexcept nogil:
-        """The first task that can run. There must be one."""
+    cdef index_t take_by_home(self, index_t home) noexcept nogil:
+        """The next task in a thread's own range; or else the farthest one in the next range that has any left."""
+        cdef position_t size = self.sizes[self.stage]
+        cdef index_t owner = home
+        cdef index_t low, high, place
+        while True:
+            low = size * owner // self.homes
+            high = size * (owner + 1) // self.homes
+            if self.taken_at_home[owner] + self.taken_from_home[owner] < high - low:
+                break
+            owner = (owner + 1) % self.homes
+        if owner == home:
+            place = self.taken_at_home[owner]
+            self.taken_at_home[owner] += 1
+        else:
+            self.taken_from_home[owner] += 1
+            place = high - low - self.taken_from_home[owner]
+        return low + place if self.orders[self.stage] == BY_HOME else high - 1 - place
+
+    cdef index_t take(self, index_t home) noexcept nogil:
+        """A task that can run. There must be one. `home` is the number of the thread that asks."""
         cdef index_t task = self.resumable
         if task != NO_TASK:
             self.resumable = self.following[task]
             return task
         self.fresh += 1
-        return self.fresh - 1
+        return self.fresh - 1 if self.orders[self.stage] == IN_TURN else self.take_by_home(home % self.homes)
 
     cdef void resume(self, index_t task) noexcept nogil:
         cdef index_t *link = &self.resumable
@@ -146,9 +171,10 @@ cdef class Job:
         try:
             with nogil:
                 self.failed = False
+                self.homes = 1
                 self.enter(0)
                 while self.has_task():
-                    task = self.take()
+                    task = self.take(0)
                     self.record(task, self.work(task, 0))
                     unpolled += 1
                     if unpolled >= period:
@@ -162,11 +188,12 @@ cdef class Job:
 
     def restart(self):
         self.failed = False
+        self.homes = 1
         self.enter(0)
 
     def next_task(self):
         """Take the first task that can run, or return None."""
-        return self.take() if self.has_task() else None
+        return self.take(0) if self.has_task() else None
 
     def attempt(self, index_t task, index_t lane):
         """Work on a task that was taken. The outcome is for `conclude`."""
@@ -212,7 +239,7 @@ cdef class Crew:
     cdef index_t unpolled  # tasks that have finished since the leader's last poll
     cdef index_t period  # so many make a poll due
     cdef index_t news  # changes whenever an idle thread should look again
-    cdef index_t sleeping_helpers
+    cdef index_t helpers, sleeping_helpers
     cdef bint leader_sleeps, dismissed
 
     def __cinit__(self):
@@ -242,10 +269,11 @@ cdef class Crew:
         self.acquire()
         return self.news != seen
 
-    cdef void do_task(self, index_t lane) noexcept nogil:
+    cdef void do_task(self, index_t lane, index_t home) noexcept nogil:
         """Take a task and work on it without the lock. If there is another, first wake one more thread for it."""
         cdef void *job = self.job
-        cdef index_t task = (<Job>job).take(), outcome
+        cdef index_t task = (<Job>job).take(home)
+        cdef index_t outcome
         cdef crew_condition *wanted = NULL
         if (<Job>job).has_task():
             self.announce()
@@ -264,19 +292,29 @@ cdef class Crew:
         self.unpolled += outcome == TASK_DONE
         (<Job>job).record(task, outcome)
 
+    cdef inline bint has_shared_task(self) noexcept nogil:
+        return (<Job>self.job).has_task() and (<Job>self.job).sizes[(<Job>self.job).stage] > 1
+
+    cdef inline bint needs_leader(self) noexcept nogil:
+        if (<Job>self.job).is_over() or self.unpolled == self.period:
+            return True
+        return (<Job>self.job).has_task() and not self.has_shared_task()
+
     def serve(self):
         """Help with every job, until the crew is dismissed."""
-        cdef index_t lane
+        cdef index_t lane, home
         with nogil:
             self.acquire()
+            self.helpers += 1
+            home = self.helpers
             while not self.dismissed:
-                if self.job != NULL and self.free_count and (<Job>self.job).has_task():
+                if self.job != NULL and self.free_count and self.has_shared_task():
                     self.free_count -= 1
                     lane = self.free_lanes[self.free_count]
-                    self.do_task(lane)
+                    self.do_task(lane, home)
                     self.free_lanes[self.free_count] = lane
                     self.free_count += 1
-                    if (<Job>self.job).is_over() or self.unpolled == self.period:
+                    if self.needs_leader():
                         self.announce()
                         lock_release(&self.lock)
                         condition_wake(&self.leader_wanted)
@@ -310,7 +348,7 @@ cdef class Crew:
                 self.job = NULL
                 break
             if (<Job>self.job).has_task():
-                self.do_task(0)
+                self.do_task(0, 0)
             elif not self.hears_news() and not (<Job>self.job).has_task():
                 self.leader_sleeps = True
                 condition_wait(&self.leader_wanted, &self.lock)
@@ -342,6 +380,7 @@ cdef class Crew:
                 self.unpolled = 0
                 self.period = period
                 job.failed = False
+                job.homes = min(lanes, MAX_HOMES)
                 job.enter(0)
                 self.job = <void *>job
                 lock_release(&self.lock)

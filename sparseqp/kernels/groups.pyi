@@ -15,8 +15,8 @@ class Sets:
         lead: float,
         length: float,
         new: Vector,
-        lane: int,
-        lanes: int,
+        piece: int,
+        pieces: int,
     ) -> None: ...
     def assess(
         self,
@@ -28,7 +28,7 @@ class Sets:
         slope: Vector,
         slope_before: Vector,
         lead: float,
-        lane: int,
-        lanes: int,
+        piece: int,
+        pieces: int,
     ) -> tuple[float, float, float, int, int]: ...
     def conditions(self, x: Vector, reduced: Vector) -> tuple[Sides, Vector, Vector, float, float]: ...

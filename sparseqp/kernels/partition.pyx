@@ -1,38 +1,112 @@
-"""Cut an elimination tree into parts that threads can work on apart. `linalg.sparse.partition` has the terms."""
+"""Cut an elimination tree into parts and a top, and find what passes between them.
+
+`linalg.sparse.partition` has the terms. In a tree of columns, a root has the parent -1.
+"""
 
 import numpy as np
 
 from sparseqp.kernels.common cimport index_t, position_t
+from sparseqp.kernels.thin cimport Span
 
 
-def subtrees(const index_t[::1] parent, const double[::1] weights, double most):
-    """Cut a tree into the largest subtrees of at most a given weight.
+cdef struct Subtree:
+    double weight
+    index_t size, height  # in columns
+    index_t widest  # the most entries in one
+    unsigned char heavy_children  # up to two; a subtree with a fork lower down counts as having two
 
-    Returns the root of each node's subtree, or -1 for the nodes above them; and the weight at and below each node.
+
+def top_columns(const index_t[::1] parent, const index_t[::1] counts, const double[::1] weights, double grain, band):
+    """Mark the columns above the largest subtrees that weigh at most `grain`, or are bands. Also returns the weight of
+    each column's subtree.
+
+    A band is a long, narrow subtree without a fork into two heavy ones. Cutting it would leave its whole stem to the
+    top. The columns of one supernode stay together.
     """
-    cdef index_t count = parent.shape[0], s
-    result = np.empty(count, np.int32), np.array(weights)
-    cdef index_t[::1] roots = result[0]
-    cdef double[::1] below = result[1]
+    cdef Py_ssize_t n = parent.shape[0]
+    cdef double narrow = band.narrow
+    cdef index_t widest = band.widest
+    cdef unsigned char[::1] records = np.zeros((n + 1) * sizeof(Subtree), np.uint8)
+    cdef Subtree *subtrees = <Subtree *>&records[0]
+    cdef Subtree *own
+    cdef Subtree *above
+    cdef Py_ssize_t j
+    cdef bint is_band, is_joined
+    marks = np.empty(n, np.uint8)
+    totals = np.empty(n)
+    cdef unsigned char[::1] in_top = marks
+    cdef double[::1] below = totals
     with nogil:
-        for s in range(count):
-            if parent[s] >= 0:
-                below[parent[s]] += below[s]
-        for s in range(count - 1, -1, -1):
-            if below[s] > most:
-                roots[s] = -1
-            elif parent[s] >= 0 and roots[parent[s]] >= 0:
-                roots[s] = roots[parent[s]]
-            else:
-                roots[s] = s
-    return result
+        for j in range(n):
+            own = subtrees + j
+            own.weight += weights[j]
+            own.size += 1
+            own.height += 1
+            own.widest = max(own.widest, counts[j])
+            is_band = own.heavy_children < 2 and own.widest <= widest
+            is_band = is_band and narrow * own.height >= own.size and own.height >= narrow * (1 + own.widest)
+            in_top[j] = own.weight > grain and not is_band
+            below[j] = own.weight
+            if parent[j] >= 0:
+                above = subtrees + parent[j]
+                above.weight += own.weight
+                above.size += own.size
+                above.height = max(above.height, own.height)
+                above.widest = max(above.widest, own.widest)
+                if own.weight > grain:
+                    above.heavy_children = 2 if above.heavy_children or own.heavy_children == 2 else 1
+        for j in range(n - 1, -1, -1):
+            if parent[j] >= 0:
+                is_joined = parent[j] == j + 1 and counts[j] == counts[j + 1] + 1
+                in_top[j] = in_top[parent[j]] and (in_top[j] or is_joined)
+    return marks, totals
+
+
+def gather_parts(
+    const index_t[::1] parent, const index_t[::1] counts, const unsigned char[::1] in_top, const double[::1] below,
+    double least, double border_weight,
+):
+    """Gather successive subtrees under the top into parts. Returns each column's part, and the number of parts, which
+    stands for the top.
+
+    A part is full when it weighs `least`, and `border_weight` for each row that its border may have: those of its
+    roots, but no more than lie above one of them.
+    """
+    cdef Py_ssize_t n = parent.shape[0]
+    cdef index_t[::1] ancestors = np.empty(n, np.int32)
+    result = np.empty(n, np.int32)
+    cdef index_t[::1] part_of = result
+    cdef index_t part = 0
+    cdef index_t border = 0
+    cdef double weight = 0
+    cdef Py_ssize_t j
+    with nogil:
+        for j in range(n - 1, -1, -1):
+            ancestors[j] = 0 if parent[j] < 0 else ancestors[parent[j]] + 1
+        for j in range(n):
+            if in_top[j] or (parent[j] >= 0 and not in_top[parent[j]]):
+                continue
+            if weight > 0 and weight >= least and weight >= border_weight * border:
+                part += 1
+                weight = 0
+                border = 0
+            part_of[j] = part
+            weight += below[j]
+            border = max(border, min(border + counts[j], ancestors[j]))
+        for j in range(n - 1, -1, -1):
+            if in_top[j]:
+                part_of[j] = part + 1
+            elif parent[j] >= 0 and not in_top[parent[j]]:
+                part_of[j] = part_of[parent[j]]
+    return result, part + 1
 
 
 def heaviest_path(const index_t[::1] parent, const double[::1] weights):
     """The most that the nodes from a leaf to a root weigh."""
-    cdef index_t s
-    cdef double heaviest = 0, path
     cdef double[::1] below = np.zeros(parent.shape[0])
+    cdef double heaviest = 0
+    cdef double path
+    cdef Py_ssize_t s
     with nogil:
         for s in range(parent.shape[0]):
             path = below[s] + weights[s]
@@ -42,114 +116,123 @@ def heaviest_path(const index_t[::1] parent, const double[::1] weights):
     return heaviest
 
 
-def gather_parts(layout, const index_t[::1] roots, const double[::1] below, double least, double border_weight):
-    """Gather successive subtrees into parts. One is full when it weighs `least`, and `border_weight` for each row of
-    its border. Returns each node's part, or -1; and the parts' borders, as (indptr, rows).
+def thin_in_parts(
+    const position_t[::1] starts, const index_t[::1] rows, const index_t[::1] part_thin, index_t first_top_column
+):
+    """`Layout.top_rows` and `Layout.first_inner`."""
+    cdef Py_ssize_t parts = part_thin.shape[0] - 2
+    cdef index_t top_thin = part_thin[parts]
+    cdef index_t thin = part_thin[parts + 1]
+    counts = np.empty(thin, np.uint8)
+    firsts = np.array(part_thin[1:parts + 1])
+    cdef unsigned char[::1] top_rows = counts
+    cdef index_t[::1] first_inner = firsts
+    cdef Py_ssize_t part, j
+    cdef position_t p
+    cdef index_t count
+    with nogil:
+        for part in range(parts + 1):
+            for j in range(part_thin[part], part_thin[part + 1]):
+                count = 0
+                for p in range(starts[j], starts[j + 1]):
+                    count += (rows[p] >= first_top_column) | ((rows[p] >= top_thin) & (rows[p] < thin))
+                top_rows[j] = count
+                if part < parts and starts[j] < starts[j + 1]:
+                    first_inner[part] = min(first_inner[part], rows[starts[j]])
+    return counts, firsts
 
-    A subtree has no row outside itself that its root lacks.
+
+def slots(layout):
+    """Give each part a slot for each row of its border, and number the slots as further rows, after the matrix's.
+
+    Returns the layout's rows with those numbers in the parts; where each part's slots begin; and the row of each.
     """
     cdef const index_t[::1] firsts = layout.firsts, heights = layout.heights, rows = layout.rows
+    cdef const index_t[::1] part_thin = layout.part_thin, part_panels = layout.part_panels
     cdef const position_t[::1] starts = layout.starts
-    cdef index_t count = roots.shape[0], thin = layout.thin, part = 0, s, row
-    cdef position_t p, size = 0, room = 0
-    cdef double weight = 0
-    for s in range(count):
-        room += heights[s] if roots[s] == s else 0
-    result = np.full(count, -1, np.int32), np.zeros(count + 1, np.int64), np.empty(room, np.int32)
-    cdef index_t[::1] parts = result[0], border = result[2], latest_part = np.full(firsts[count], -1, np.int32)
-    cdef position_t[::1] indptr = result[1]
+    cdef Py_ssize_t parts = layout.parts
+    cdef index_t n = layout.order.shape[0]
+    renamed_rows = np.empty(rows.shape[0], np.int32)
+    part_starts = np.zeros(parts + 1, np.int64)
+    borders = np.empty(rows.shape[0], np.int32)
+    cdef index_t[::1] renamed = renamed_rows, border = borders
+    cdef position_t[::1] first_slot = part_starts
+    cdef index_t[::1] names = np.arange(n, dtype=np.int32)  # a name below the part's first slot is out of date
+    cdef position_t ranges[2][2]
+    cdef position_t p, count = 0
+    cdef Py_ssize_t part, kind
+    cdef index_t row, last
     with nogil:
-        for s in range(count):
-            if roots[s] != s:
-                continue
-            if weight > 0 and weight >= least and weight >= border_weight * (size - indptr[part]):
-                part += 1
-                weight = 0
-            parts[s] = part
-            weight += below[s]
-            for p in range(starts[s] + (0 if s < thin else firsts[s + 1] - firsts[s]), starts[s] + heights[s]):
-                row = rows[p]
-                if latest_part[row] != part:
-                    latest_part[row] = part
-                    border[size] = row
-                    size += 1
-            indptr[part + 1] = size
-        for s in range(count):
-            if roots[s] >= 0:
-                parts[s] = parts[roots[s]]
-    return result[0], result[1][:part + 2].copy(), result[2][:size].copy()
-
-
-def rows_with_slots(
-    layout, const index_t[:, ::1] ranges, const position_t[::1] range_starts, const position_t[::1] border_starts,
-    const index_t[::1] border,
-):
-    """The layout's rows for the nodes in parts, with entry k of the borders renamed as the order plus k."""
-    cdef const index_t[::1] heights = layout.heights, rows = layout.rows
-    cdef const position_t[::1] starts = layout.starts
-    cdef index_t n = layout.order.shape[0], part, last
-    cdef position_t k, p
-    result = np.empty(rows.shape[0], np.int32)
-    cdef index_t[::1] renamed = result, names = np.arange(n, dtype=np.int32)
-    with nogil:
-        for part in range(range_starts.shape[0] - 1):
-            for k in range(border_starts[part], border_starts[part + 1]):
-                names[border[k]] = n + k
-            for k in range(range_starts[part], range_starts[part + 1]):
-                last = ranges[k, 1] - 1
-                for p in range(starts[ranges[k, 0]], starts[last] + heights[last]):
-                    renamed[p] = names[rows[p]]
-    return result
+        names[part_thin[parts]:part_thin[parts + 1]] = -1
+        names[firsts[part_panels[parts]]:] = -1
+        for part in range(parts):
+            ranges[0][0] = starts[part_thin[part]]
+            ranges[0][1] = starts[part_thin[part + 1]]
+            ranges[1][0] = ranges[1][1] = starts[part_panels[part]]
+            if part_panels[part] < part_panels[part + 1]:
+                last = part_panels[part + 1] - 1
+                ranges[1][1] = starts[last] + heights[last]
+            for kind in range(2):
+                for p in range(ranges[kind][0], ranges[kind][1]):
+                    row = rows[p]
+                    if names[row] != row and names[row] < n + first_slot[part]:
+                        names[row] = n + count
+                        border[count] = row
+                        count += 1
+                    renamed[p] = names[row]
+            first_slot[part + 1] = count
+    return renamed_rows, part_starts, borders[:count].copy()
 
 
 def products_received(layout):
-    """For each column, the products that thin columns subtract from it."""
+    """For each column of the top, the products that thin columns subtract from it; zero for the others."""
     cdef const index_t[::1] rows = layout.rows
     cdef const position_t[::1] starts = layout.starts
-    cdef index_t thin = layout.thin, j
-    cdef position_t p
+    cdef const unsigned char[::1] top_rows = layout.top_rows
     result = np.zeros(layout.order.shape[0])
     cdef double[::1] products = result
+    cdef Py_ssize_t j, left
     with nogil:
-        for j in range(thin):
-            for p in range(starts[j], starts[j + 1]):
-                products[rows[p]] += starts[j + 1] - p
+        for j in range(top_rows.shape[0]):
+            for left in range(1, top_rows[j] + 1):
+                products[rows[starts[j + 1] - left]] += left
     return result
 
 
-def thin_by_owner(layout, const index_t[::1] owners, index_t count):
-    """For each owner, the ascending thin columns that it owns or owns rows of, and the first and the end of those rows.
+def spans_by_owner(layout, const index_t[::1] edges):
+    """The thin columns' rows in the top, as a `Span` for each owner that has some. Returns (indptr, spans).
 
-    Returns (indptr, columns, spans). An owner's rows must follow each other in every column.
+    Owner k has the rows before `edges[k]` that no earlier one has. The first has a span for every thin column of the
+    top, since it settles them.
     """
     cdef const index_t[::1] rows = layout.rows
     cdef const position_t[::1] starts = layout.starts
-    cdef index_t thin = layout.thin, j, owner, filling
-    cdef position_t p, begin, k
-    pointers = np.zeros(count + 2, np.int64)
+    cdef const unsigned char[::1] top_rows = layout.top_rows
+    cdef index_t top_thin = layout.part_thin[layout.parts]
+    cdef Py_ssize_t owners = edges.shape[0]
+    pointers = np.zeros(owners + 2, np.int64)
     cdef position_t[::1] indptr = pointers
-    cdef index_t[::1] columns
-    cdef unsigned char[:, ::1] spans  # a thin column has fewer than 256 rows
-    for filling in range(2):  # the first pass counts
+    cdef index_t[:, ::1] table
+    cdef Span *spans = NULL
+    cdef Py_ssize_t j, owner, left, skipped
+    cdef bint is_filling
+    for is_filling in (False, True):  # the first pass counts
         with nogil:
-            for j in range(thin):
-                owner = owners[j]
-                p = starts[j]
-                while True:
-                    begin = p
-                    while p < starts[j + 1] and owners[rows[p]] == owner:
-                        p += 1
-                    if filling:
-                        k = indptr[owner + 1]
-                        columns[k] = j
-                        spans[k, 0] = begin - starts[j]
-                        spans[k, 1] = p - starts[j]
-                    indptr[owner + 2 - filling] += 1
-                    if p == starts[j + 1]:
+            for j in range(top_rows.shape[0]):
+                left = top_rows[j]
+                for owner in range(owners):
+                    skipped = left if owner + 1 < owners else 0
+                    while skipped and rows[starts[j + 1] - skipped] < edges[owner]:
+                        skipped -= 1
+                    if skipped < left or (owner == 0 and j >= top_thin):
+                        if is_filling:
+                            spans[indptr[owner + 1]] = Span(column=j, left=left, skipped=skipped)
+                        indptr[owner + 2 - is_filling] += 1
+                    left = skipped
+                    if not left:
                         break
-                    owner = owners[rows[p]]
-        if not filling:
+        if not is_filling:
             np.cumsum(pointers, out=pointers)
-            result = np.empty(indptr[count + 1], np.int32), np.empty((indptr[count + 1], 2), np.uint8)
-            columns, spans = result
-    return pointers[:count + 1], result[0], result[1]
+            table = result = np.empty((indptr[owners + 1] + 1, 2), np.int32)
+            spans = <Span *>&table[0, 0]
+    return pointers[:owners + 1], result

@@ -68,12 +68,6 @@ cdef class Lines:
                             out[indices[p]] += value * data[p]
         return result
 
-    def share_of_product(self, const double[::1] x, double[::1] out, index_t lane, index_t lanes):
-        """One lane's share of the lines' products with x."""
-        cdef position_t count = self.count
-        with nogil:
-            self.gather(&x[0], &out[0], count * lane // lanes, count * (lane + 1) // lanes)
-
     def bordering(self, const double[::1] Px, const double[::1] w):
         """(Px + A'y, Ax) at w = (x, y), in one pass over the lines, which are the columns of A."""
         cdef const index_t *indices = &self.indices[0]
@@ -337,38 +331,17 @@ cdef class Product(Job):
         return TASK_DONE
 
 
-def subtract_image(const double[::1] rhs, double[::1] image, const double[::1] diagonal, const double[::1] w,
-                   Py_ssize_t n, double removed):
-    """Overwrite `image` with rhs - image - diagonal * w, or zero where the diagonal entry marks a removed unknown.
-
-    Returns the largest magnitude beyond rounding in the first n entries, and in the others. A NaN counts as infinite.
-    """
-    cdef Py_ssize_t i
-    cdef double first = 0, top = 0, check = 0
-    with nogil:
-        for i in range(rhs.shape[0]):
-            image[i] = rhs[i] - image[i] - diagonal[i] * w[i] if fabs(diagonal[i]) < removed else 0
-            top, check = larger(top, fabs(image[i]) - 1e-15 * fabs(rhs[i])), check + image[i]
-            if i == n - 1:
-                first, top = top, 0
-    if check != check:
-        first = top = INFINITY
-    return first, top
-
-
 def largest(*vectors):
     """The largest magnitude in any of the vectors: 0 if they are empty, infinity if one holds a NaN."""
-    cdef const double[:] vector
-    cdef Py_ssize_t i, size
-    cdef double even = 0, odd = 0, a, b
-    cdef bint has_nan = False
+    cdef const double[:] view
+    cdef double found = 0
     for vector in vectors:
-        size = vector.shape[0]
+        view = vector
+        if view.strides[0] != sizeof(double):
+            view = as_array(vector)
         with nogil:
-            for i in range((size + 1) // 2):
-                a, b = fabs(vector[i]), fabs(vector[size // 2 + i])
-                even, odd, has_nan = larger(even, a), larger(odd, b), has_nan | (a + b != a + b)
-    return INFINITY if has_nan else larger(even, odd)
+            found = larger(found, largest_of(view.shape[0], &view[0]))
+    return found
 
 
 def extent(*vectors):

@@ -9,6 +9,15 @@ import numpy as np
 
 from sparseqp.kernels.common cimport index_t, position_t
 
+cdef enum:
+    SHARED_WIDTH = 64  # columns: a wider supernode is fast already, and is allowed no more zeros for them
+
+
+cdef struct Crossing:  # a thin column's entry that has others below it
+    unsigned int first_below  # the place of the next one
+    unsigned int first_target  # where its products with them begin
+    unsigned int below  # their number
+
 
 cdef inline index_t[::1] filled(Py_ssize_t size, index_t value):
     return np.full(size, value, np.int32)
@@ -115,64 +124,73 @@ def column_counts(
     return result
 
 
-def thin_first(const index_t[::1] parent, const index_t[::1] counts, double most):
-    """Places that put the thin columns first, and their number.
+cdef inline bint shares_pattern(const index_t *parent, const index_t *counts, Py_ssize_t j) noexcept nogil:
+    """Whether column j has the rows of the next column, and that column's own."""
+    return parent[j] == j + 1 and counts[j] == counts[j + 1] + 1
 
-    A run of columns with one pattern is thin if it makes at most `most` products and has only thin descendants.
-    """
-    cdef index_t n = parent.shape[0], j, k, first = 0, thin = 0, other
+
+def thin_columns(const index_t[::1] parent, const index_t[::1] counts, double most):
+    """A run of columns with one pattern is thin if it makes at most `most` products and has only thin descendants."""
+    cdef Py_ssize_t n = parent.shape[0]
+    result = np.ones(n, np.uint8)
+    cdef unsigned char[::1] is_thin = result
+    cdef Py_ssize_t first = 0  # of the present run
     cdef double products = 0
-    cdef bint blocked = False
-    result = np.zeros(n, np.int32)
-    cdef index_t[::1] place = result
+    cdef bint may_be_thin = True
+    cdef Py_ssize_t j, k
     with nogil:
         for j in range(n):
             products += 0.5 * counts[j] * (counts[j] + 1.0)
-            blocked = blocked or place[j] < 0
-            if parent[j] == j + 1 and counts[j] == counts[j + 1] + 1:
+            may_be_thin = may_be_thin and is_thin[j]
+            if shares_pattern(&parent[0], &counts[0], j):
                 continue
-            blocked = blocked or products > most
-            for k in range(first, j + 1):
-                place[k] = -1 if blocked else thin
-                thin += not blocked
-            if blocked and parent[j] >= 0:
-                place[parent[j]] = -1
-            first, products, blocked = j + 1, 0, False
-        other = thin
-        for j in range(n):
-            if place[j] < 0:
-                place[j] = other
-                other += 1
-    return result, thin
+            if not may_be_thin or products > most:
+                for k in range(first, j + 1):
+                    is_thin[k] = False
+                if parent[j] >= 0:
+                    is_thin[parent[j]] = False
+            first = j + 1
+            products = 0
+            may_be_thin = True
+    return result
 
 
-def supernodes(const index_t[::1] parent, const index_t[::1] counts, index_t thin, double free, double share):
-    """The first column of each supernode after the thin columns, and then the order of the matrix.
+def supernodes(
+    const index_t[::1] parent, const index_t[::1] counts, index_t thin, index_t cut, double free, double share
+):
+    """The first column of each supernode after the thin columns, and then the order of the matrix. One begins at `cut`.
 
     A child joins its parent if the zeros in the two are at most `free` plus a share of their entries.
     """
-    cdef index_t n = parent.shape[0], j, depth = 0, first = thin
-    cdef double entries = 0, width, stored
+    cdef index_t n = parent.shape[0]
     result = np.empty(n - thin + 1, np.int32)
     cdef index_t[::1] firsts = result
-    cdef double[::1] held = np.empty(n - thin + 1)
+    cdef double[::1] held = np.empty(n - thin + 1)  # the entries of each supernode, without its zeros
+    cdef index_t found = 0
+    cdef index_t first = thin  # of the present supernode
+    cdef double entries = 0
+    cdef double width, stored
+    cdef index_t j
     with nogil:
         for j in range(thin, n):
             entries += counts[j] + 1
-            if parent[j] == j + 1 and counts[j] == counts[j + 1] + 1:
+            if shares_pattern(&parent[0], &counts[0], j) and j + 1 != cut:
                 continue
-            while depth and 0 <= parent[first - 1] <= j:
-                width = j + 1 - firsts[depth - 1]
+            while found and first != cut and 0 <= parent[first - 1] <= j:
+                width = j + 1 - firsts[found - 1]
                 stored = width * (counts[j] + 0.5 * (width + 1))
-                if stored - entries - held[depth - 1] > free + share * min(stored, 64 * (counts[j] + width)):
+                if stored - entries - held[found - 1] > free + share * min(stored, SHARED_WIDTH * (counts[j] + width)):
                     break
-                depth -= 1
-                first, entries = firsts[depth], entries + held[depth]
-            firsts[depth], held[depth] = first, entries
-            depth += 1
-            first, entries = j + 1, 0
-        firsts[depth] = n
-    return result[:depth + 1]
+                found -= 1
+                first = firsts[found]
+                entries += held[found]
+            firsts[found] = first
+            held[found] = entries
+            found += 1
+            first = j + 1
+            entries = 0
+        firsts[found] = n
+    return result[:found + 1]
 
 
 def row_patterns(
@@ -215,40 +233,43 @@ def updates(
 ):
     """The panels that update each panel, as (indptr, [source, its first row there, the number of such rows]).
 
-    Also returns the tree of the thin columns and panels.
+    Also returns each panel's parent.
     """
-    cdef index_t count = heights.shape[0], s, i, k, target, filling
-    pointers, tree = np.zeros(count - thin + 2, np.int64), np.full(count, -1, np.int32)
+    cdef index_t nodes = heights.shape[0]
+    pointers = np.zeros(nodes - thin + 2, np.int64)
+    tree = np.full(nodes - thin, -1, np.int32)
     cdef position_t[::1] indptr = pointers
-    cdef index_t[::1] above = tree, owner = filled(firsts[count], 0)
+    cdef index_t[::1] above = tree
+    cdef index_t[::1] owner = np.empty(firsts[nodes], np.int32)
     cdef index_t[:, ::1] found
     cdef position_t *slot
-    result = None
+    cdef index_t s, i, at, target
+    cdef bint is_filling
     with nogil:
-        for s in range(count):
+        for s in range(thin, nodes):
             for i in range(firsts[s], firsts[s + 1]):
                 owner[i] = s
-        for s in range(count):
-            i = 0 if s < thin else firsts[s + 1] - firsts[s]
-            if i < heights[s]:
-                above[s] = owner[rows[starts[s] + i]]
-        for filling in range(2):  # the first pass counts
-            for s in range(thin, count):
+    for is_filling in (False, True):  # the first pass counts
+        with nogil:
+            for s in range(thin, nodes):
                 i = firsts[s + 1] - firsts[s]
+                if i < heights[s]:
+                    above[s - thin] = owner[rows[starts[s] + i]]
                 while i < heights[s]:
-                    target, k = owner[rows[starts[s] + i]], i
+                    target = owner[rows[starts[s] + i]]
+                    at = i
                     while i < heights[s] and rows[starts[s] + i] < firsts[target + 1]:
                         i += 1
-                    slot = &indptr[target - thin + 2 - filling]
-                    if filling:
-                        found[slot[0], 0], found[slot[0], 1], found[slot[0], 2] = s, k, i - k
+                    slot = &indptr[target - thin + 2 - is_filling]
+                    if is_filling:
+                        found[slot[0], 0] = s
+                        found[slot[0], 1] = at
+                        found[slot[0], 2] = i - at
                     slot[0] += 1
-            if not filling:
-                for s in range(count - thin):
-                    indptr[s + 2] += indptr[s + 1]
-                with gil:
-                    found = result = np.empty((indptr[count - thin + 1] + 1, 3), np.int32)
-    return pointers[:count - thin + 1], result, tree
+        if not is_filling:
+            np.cumsum(pointers, out=pointers)
+            found = result = np.empty((indptr[nodes - thin + 1] + 1, 3), np.int32)
+    return pointers[:nodes - thin + 1], result, tree
 
 
 def entry_places(
@@ -256,49 +277,73 @@ def entry_places(
     const position_t[::1] starts, const index_t[::1] heights, const position_t[::1] offsets, const index_t[::1] rows,
     index_t thin,
 ):
-    """Where the graph's entries below the diagonal come from and go to, and where each thin column's products go.
+    """The `Layout`'s rank, entry_starts, places, target_starts and targets.
 
-    Column j with the rows a < b < ... has one product for each pair, in the order (a, b), (a, c), ..., (b, c), ...
+    A thin column with the rows a < b < ... has one product for each pair, in the order (a, b), (a, c), ..., (b, c), ...
     """
-    cdef index_t n = order.shape[0], count = heights.shape[0], s, j, i, k, height
-    cdef position_t p, r, base, top = 0, pairs = 0, entries = starts[thin]
+    cdef index_t n = order.shape[0]
+    cdef index_t nodes = heights.shape[0]
+    cdef position_t[::1] target_starts = np.zeros(thin + 1, np.int64)
+    cdef Py_ssize_t s, j, i, k, height
+    cdef position_t p, r, base, pairs
+    cdef position_t filled_places = 0
     for s in range(thin):
-        pairs += heights[s] * (heights[s] - 1) // 2
-    parts = np.empty(indptr[n] // 2, np.int64), np.empty(indptr[n] // 2, np.int64), np.empty(pairs + 1, np.uint32)
-    cdef position_t[::1] sources = parts[0], places = parts[1]
-    cdef unsigned int[::1] targets = parts[2]
-    cdef index_t[::1] rank = filled(n, 0), local = filled(n, 0)
-    # For each row, the thin columns' entries in it that have rows below: their place, their products' and how many.
-    cdef position_t[::1] row_starts = np.zeros(n + 2, np.int64)
-    cdef unsigned int[:, ::1] in_row = np.empty((entries + 1, 3), np.uint32)
+        target_starts[s + 1] = target_starts[s] + heights[s] * (heights[s] - 1) // 2
+    cdef index_t[::1] rank = np.empty(n, np.int32), local = np.empty(n, np.int32)
+    cdef position_t[::1] entry_starts = np.zeros(nodes + 1, np.int64)
+    cdef position_t[::1] places = np.empty(indptr[n] // 2 + 1, np.int64)
+    cdef unsigned int[::1] targets = np.empty(target_starts[thin] + 1, np.uint32)
+    cdef unsigned int[::1] row_starts = np.zeros(n + 2, np.uint32)
+    cdef unsigned int[:, ::1] records = np.empty((starts[thin] + 1, 3), np.uint32)
+    cdef Crossing *crossings = <Crossing *>&records[0, 0]  # row by row
+    cdef Crossing crossing
     with nogil:
         for j in range(n):
             rank[order[j]] = j
         for s in range(thin):
-            for p in range(starts[s], starts[s] + heights[s] - 1):
+            for p in range(starts[s], starts[s + 1] - 1):
                 row_starts[rows[p] + 2] += 1
         for j in range(n):
             row_starts[j + 2] += row_starts[j + 1]
         pairs = 0
         for s in range(thin):
-            for k in range(1, heights[s]):
-                p = starts[s] + k
-                r = row_starts[rows[p - 1] + 1]
-                row_starts[rows[p - 1] + 1] += 1
-                in_row[r, 0], in_row[r, 1], in_row[r, 2] = p, pairs, heights[s] - k
-                pairs += heights[s] - k
-        for s in range(count):
+            for p in range(starts[s], starts[s + 1] - 1):
+                r = row_starts[rows[p] + 1]
+                row_starts[rows[p] + 1] += 1
+                crossings[r] = Crossing(first_below=p + 1, first_target=pairs, below=starts[s + 1] - p - 1)
+                pairs += crossings[r].below
+        for s in range(nodes):
             height = heights[s]
             for k in range(height):
                 local[rows[starts[s] + k]] = k
             for j in range(firsts[s], firsts[s + 1]):
-                base = offsets[s] + <position_t>(j - firsts[s]) * height
+                base = offsets[s] + (j - firsts[s]) * height
                 for p in range(indptr[order[j]], indptr[order[j] + 1]):
                     i = rank[indices[p]]
-                    if i > j:
-                        sources[top], places[top] = p, base + local[i]
-                        top += 1
+                    places[filled_places] = base + local[i]
+                    filled_places += i > j  # an entry above the diagonal is overwritten by the next
                 for r in range(row_starts[j], row_starts[j + 1]):
-                    for k in range(<index_t>in_row[r, 2]):
-                        targets[<position_t>in_row[r, 1] + k] = base + local[rows[<position_t>in_row[r, 0] + k]]
-    return parts
+                    crossing = crossings[r]
+                    for k in range(<Py_ssize_t>crossing.below):
+                        targets[crossing.first_target + k] = base + local[rows[crossing.first_below + k]]
+            entry_starts[s + 1] = filled_places
+    found = rank, entry_starts, places[:filled_places], target_starts, targets
+    return tuple(map(np.asarray, found))
+
+
+def lower_entries(
+    const position_t[::1] indptr, const index_t[::1] indices, const double[::1] values, const index_t[::1] order,
+    const index_t[::1] rank,
+):
+    """The graph's values below the diagonal, in the order of their `entry_places`."""
+    result = np.empty(indices.shape[0] // 2 + 1)
+    cdef double[::1] entries = result
+    cdef position_t p
+    cdef position_t count = 0
+    cdef Py_ssize_t j
+    with nogil:
+        for j in range(order.shape[0]):
+            for p in range(indptr[order[j]], indptr[order[j] + 1]):
+                entries[count] = values[p]
+                count += rank[indices[p]] > j
+    return result[:count]

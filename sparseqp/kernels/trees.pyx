@@ -6,6 +6,7 @@ from sparseqp.kernels.common cimport index_t, position_t
 
 cdef enum:
     STEM_LEVEL = 200  # far above the height of a bushy tree's thin columns
+    LENGTHS = 17  # that are told apart
 
 
 def longest_path(const index_t[::1] parent):
@@ -61,27 +62,61 @@ def first_contacts(
     return result
 
 
-def stems_abreast(const index_t[::1] parent, index_t thin):
-    """Places that interleave the long stems among the thin columns, so that the processor can overlap them.
+cdef sorted_by(const index_t[::1] items, const index_t[::1] keys, Py_ssize_t key_count):
+    """The items in the order of their keys, with ties as they were; and where each key's items begin."""
+    pointers = np.zeros(key_count + 2, np.int32)
+    result = np.empty(items.shape[0], np.int32)
+    cdef index_t[::1] free = pointers, found = result
+    cdef Py_ssize_t k
+    with nogil:
+        for k in range(items.shape[0]):
+            free[keys[items[k]] + 2] += 1
+        for k in range(key_count):
+            free[k + 2] += free[k + 1]
+        for k in range(items.shape[0]):
+            found[free[keys[items[k]] + 1]] = items[k]
+            free[keys[items[k]] + 1] += 1
+    return result, pointers[:key_count + 1]
 
-    A leaf has level zero, and any other column one more than its highest child. The low ones keep their order, and
-    the others follow level by level. None if there are no others.
+
+def storage_order(
+    const index_t[::1] parent, const index_t[::1] counts, const unsigned char[::1] is_thin, const index_t[::1] part_of,
+    index_t parts,
+):
+    """Places that put the thin columns first, part by part, and then the others likewise; and where each group begins.
+
+    Within a part, a thin leaf has level zero, and any other thin column one more than its highest child. The columns
+    go level by level and length by length, so the processor can foresee the end of each loop, and overlap the columns.
+    What hangs from a long stem stays just before its place on the stem, and fills the time that the stem waits.
     """
-    cdef index_t n = parent.shape[0], j, bucket
-    result = np.arange(n, dtype=np.int32)
-    cdef index_t[::1] place = result, level = np.zeros(n, np.int32), free = np.zeros(thin + 2, np.int32)
+    cdef Py_ssize_t n = parent.shape[0]
+    cdef index_t[::1] level = np.zeros(n, np.int32), turn = np.empty(n, np.int32), group = np.empty(n, np.int32)
+    cdef index_t last_turn = 0
+    cdef index_t above
+    cdef Py_ssize_t j
     with nogil:
-        for j in range(thin):
-            if parent[j] >= 0:
-                level[parent[j]] = max(level[parent[j]], level[j] + 1)
-            free[max(level[j] - STEM_LEVEL, 0) + 1] += 1
-    if free[1] == thin:
-        return None
+        for j in range(n):
+            group[j] = part_of[j] if is_thin[j] else parts + part_of[j]
+        for j in range(n):
+            above = parent[j]
+            if above >= 0 and is_thin[j] and group[above] == group[j]:
+                level[above] = max(level[above], level[j] + 1)
+        for j in range(n - 1, -1, -1):
+            above = parent[j]
+            if not is_thin[j]:
+                turn[j] = 0
+            elif level[j] >= STEM_LEVEL:
+                turn[j] = STEM_LEVEL * LENGTHS + level[j]
+            elif above >= 0 and group[above] == group[j] and turn[above] >= STEM_LEVEL * LENGTHS:
+                turn[j] = turn[above]
+            else:
+                turn[j] = level[j] * LENGTHS + min(counts[j], LENGTHS - 1)
+            last_turn = max(last_turn, turn[j])
+    by_turn = sorted_by(np.arange(n, dtype=np.int32), turn, last_turn + 1)[0]
+    by_group, edges = sorted_by(by_turn, group, 2 * parts)
+    result = np.empty(n, np.int32)
+    cdef index_t[::1] place = result, sequence = by_group
     with nogil:
-        for bucket in range(thin):
-            free[bucket + 1] += free[bucket]
-        for j in range(thin):
-            bucket = max(level[j] - STEM_LEVEL, 0)
-            place[j] = free[bucket]
-            free[bucket] += 1
-    return result
+        for j in range(n):
+            place[sequence[j]] = j
+    return result, edges

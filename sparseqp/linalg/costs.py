@@ -7,9 +7,10 @@ CALL = 2e-6  # of a kernel or of NumPy, from Python
 ENTRY = 1e-9  # of a sparse matrix or a vector, read once
 FLOP = 2e-11  # in BLAS's matrix products
 DENSE_ENTRY = 3e-10  # of a dense matrix or a factor's panel, read once
+INTERIOR_ENTRY = 3e-9  # of an unknown or a limit, in one of the interior method's passes
 SOLVE_COLUMN, SOLVE_ENTRY = 1e-8, 6e-10  # of a sparse factor, both ways
 ORDERING_NODE, ORDERING_ENTRY = 2e-7, 3e-8  # minimum degree, with the factor's layout
-DISSECTION_NODE, DISSECTION_ENTRY = 3e-6, 2.5e-7
+DISSECTION_NODE, DISSECTION_ENTRY = 2e-6, 2e-7
 INTERIOR_STEPS, INTERIOR_SOLVES = 20, 3  # about what the interior method and its finish need, and each step
 
 

@@ -13,7 +13,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from ctypes import c_int, c_ssize_t
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 from sparseqp.kernels import hold
@@ -84,7 +84,7 @@ def _control_of(library: Any) -> Control | None:
                 for prefix in ("", "scipy_"):
                     for suffix in ("", "64_", "_64"):
                         if hasattr(code, getter := f"{prefix}openblas_get_num_threads{suffix}"):
-                            return _pair(code, getter, getter.replace("_get_", "_set_"))
+                            return _openblas(code, getter)
             case "blis":
                 write = _function(code, "bli_thread_set_num_threads", None, c_ssize_t)
                 read = _function(code, "bli_thread_get_num_threads", c_int)
@@ -92,6 +92,17 @@ def _control_of(library: Any) -> Control | None:
             case "flexiblas":
                 return _pair(code, "flexiblas_get_num_threads", "flexiblas_set_num_threads")
     return None
+
+
+def _openblas(code: ctypes.CDLL, getter: str) -> Control:
+    """In a forked process, OpenBLAS's setter starts all its threads again, even when it is asked for one, and they spin
+    for a tenth of a second. Lowering the number and putting it back need only its variable, if that can be seen."""
+    control = _pair(code, getter, getter.replace("_get_", "_set_"))
+    with suppress(ValueError):
+        number = c_int.in_dll(code, "blas_cpu_number")
+        if number.value == control.read():
+            return control._replace(write=partial(setattr, number, "value"))
+    return control
 
 
 def _accelerate(code: ctypes.CDLL) -> Control | None:

@@ -11,7 +11,8 @@ import threading
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 from sparseqp.kernels import hold
 from sparseqp.kernels.crew import Calls, Crew, Job
@@ -20,11 +21,12 @@ from sparseqp.machine.blas import serial_blas as serial_blas
 
 T = TypeVar("T")
 
-ASLEEP = 100  # below this order BLAS wakes no threads, and telling it so would start them in a forked process
+ASLEEP = 100  # below this order BLAS wakes no threads, so a solve need not take the time to tell it
 
 # Costs are in the seconds of `linalg.costs`: counted, and never measured.
 WORTH_SHARING = 2e-4  # the least job for two lanes: a sleeping helper takes about a quarter of that to arrive
 LEAST_CALL = 2.5e-4  # the least piece that is worth a call from Python, with the GIL changing hands twice
+PIECES_PER_LANE = 4  # of a plain pass, so that the others can make up for a lane that comes late
 MOST_CALLS = 64
 POLL_EVERY = 0.01
 
@@ -104,6 +106,9 @@ def lanes_for(cost: float) -> int:
 
 def run(job: Job, cost: float, poll: Callable[[], None] | None = None) -> None:
     """Do a job in as many lanes as it repays. `poll` is called on this thread now and then, and may raise."""
+    if cost < WORTH_SHARING:
+        job.run()
+        return
     tasks = job.task_count
     period = tasks + 1 if poll is None or cost <= POLL_EVERY else max(int(tasks * POLL_EVERY / cost), 1)
     most = min(job.most_lanes, tasks)
@@ -116,6 +121,18 @@ def run(job: Job, cost: float, poll: Callable[[], None] | None = None) -> None:
     team = _caller.team
     team.grow(lanes - 1)
     team.crew.run(job, lanes, poll, period)
+
+
+class Sharing(NamedTuple):
+    """How a plain pass is shared, whose result does not depend on its number of pieces."""
+
+    pieces: int
+    run: Callable[[Job], None]
+
+
+def sharing(cost: float) -> Sharing:
+    lanes = lanes_for(cost)
+    return Sharing(1, Job.run) if lanes == 1 else Sharing(PIECES_PER_LANE * lanes, partial(run, cost=cost))
 
 
 def shared(work: Callable[[int, int], T], cost: float) -> list[T]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sparseqp.arrays import Indices, Mask, Sides, Sparse, Vector, dot
+from sparseqp.arrays import Indices, Mask, Sides, Sparse, Vector, assembled, dot
 from sparseqp.linalg.operators.design import design_of
 from sparseqp.linalg.operators.matrices import diagonal_of, lengths, scaled, submatrix, uncoupled, with_values
 from sparseqp.model import Guess, Matrices, Model, Point
@@ -29,6 +29,14 @@ class Residuals(NamedTuple):
     matrices: Matrices
 
 
+def _substitution(definitions: Sparse, variables: Indices, kept: Indices, which: Mask) -> Sparse:
+    """A row for each kept variable, with the changes that it makes in itself and in some of the residuals."""
+    chosen = submatrix(definitions, np.flatnonzero(which), np.arange(kept.size))
+    shape = kept.size, kept.size + variables.size
+    in_residuals = sp.csr_array((chosen.data, variables[which][chosen.indices], chosen.indptr), shape)
+    return in_residuals + assembled("csr", np.arange(kept.size + 1), kept, np.ones(kept.size), shape)
+
+
 def _residuals(model: Model, free: Mask) -> Residuals | None:
     P = model.P
     A = model.A
@@ -47,18 +55,19 @@ def _residuals(model: Model, free: Mask) -> Residuals | None:
     if lengths(rest).max() > 1:
         return None
     definitions = scaled(submatrix(A, rows, kept), -1 / entries, np.ones(kept.size))
-    alone, curvatures = is_alone[variables], diagonal_of(P)[variables]
-    hessian = submatrix(P, kept, kept)
-    if not alone.all():  # these go into P itself, if it stays sparse or small
-        T = sp.vstack([sp.eye_array(kept.size), definitions.tocsr()[~alone]], format="csr")
-        involved = np.concatenate([kept, variables[~alone]])
-        block = P[involved][:, involved]
-        terms = lengths(T) @ (with_values(block, np.ones(block.nnz)) @ lengths(T).astype(float))
+    alone = is_alone[variables]
+    curvatures = diagonal_of(P)[variables]
+    if alone.all():
+        hessian = submatrix(P, kept, kept)
+    else:  # the others go into P itself, if it stays sparse or small
+        substitution = _substitution(definitions, variables, kept, ~alone)
+        counts = np.bincount(substitution.indices, minlength=model.n).astype(float)
+        terms = dot(counts, with_values(P, np.ones(P.nnz)) @ counts)
         if min(terms, kept.size**2) > max(SMALL_HESSIAN, MOST_GROWTH * (P.nnz + A.nnz)):
             return None
-        hessian = T.T @ block @ T
-        hessian = sp.csr_array((hessian + hessian.T) / 2)
-        hessian.sum_duplicates()
+        hessian = substitution @ P @ substitution.T.tocsr()
+        hessian = hessian.T.tocsr()  # which sorts it
+        hessian = (hessian + hessian.T.tocsr()) * 0.5
     squares = np.flatnonzero(alone & (curvatures > 0))
     G = scaled(submatrix(definitions, squares, np.arange(kept.size)), np.sqrt(curvatures[squares]), np.ones(kept.size))
     design = design_of(G, model.context) if G.nnz else None

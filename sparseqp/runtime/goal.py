@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from sparseqp.arrays import clip
+import numpy as np
+
+from sparseqp.arrays import clip, largest
 from sparseqp.certify import Judge, Measures
+from sparseqp.certify.optimality import AT_ROUNDING
 from sparseqp.model import Point
 from sparseqp.result import Certificate
 
@@ -34,6 +37,18 @@ class Goal:
         if self.judge.objective.is_zero:  # then so are the best multipliers, and any others are noise
             point = Point(point.x, 0 * point.y, 0 * point.z)
         measures = self.judge.measure(*point)
+        if self._takes(point, measures):
+            return True
+        if measures.relative > AT_ROUNDING:
+            return False
+        # Beside huge multipliers, those that should be zero hold rounding errors, which no cost balances.
+        is_noise = np.abs(point.y) <= AT_ROUNDING * largest(point.y)
+        if not point.y[is_noise].any():
+            return False
+        point = point._replace(y=point.y * ~is_noise)
+        return self._takes(point, self.judge.measure(*point))
+
+    def _takes(self, point: Point, measures: Measures) -> bool:
         if measures.errors is None:
             return False
         passes = measures.status(self.max_gap) is not None

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from sparseqp.arrays import largest
 from sparseqp.certify import Judge, usable, verdict
 from sparseqp.certify.objective import Objective
 from sparseqp.certify.optimality import AT_ROUNDING
@@ -18,21 +15,18 @@ from sparseqp.linalg.operators.design import design_of
 from sparseqp.linalg.operators.matrices import transposed, without_zeros
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.normalise import Normalising
-from sparseqp.presolve.questions import Widening, WithoutObjective
 from sparseqp.presolve.reduce import Reduction
-from sparseqp.presolve.transform import Transform
 from sparseqp.problem import Problem
-from sparseqp.result import Certificate, Result, Status
+from sparseqp.result import Result, Status
 from sparseqp.runtime.goal import Goal
 from sparseqp.runtime.memory import Memory
 from sparseqp.runtime.progress import Halt, Progress
 from sparseqp.runtime.run import Run
-from sparseqp.solver import choose, messages
+from sparseqp.solver import choose, messages, side_solves
 from sparseqp.solver.refinement import Refinement
 from sparseqp.solver.strategies.prepare import BEST_SQUARES, BEST_SQUARES_ON_GROUPS, on
 
 CUT_SHORT = (Status.time_limit, Status.iteration_limit, Status.stopped)
-WIDENING_GROWTH = 2.5
 NOISE_GROWTH = 100.0  # from the noise in one entry to that in a residual or a gap
 TIGHTEST = 1e-13  # methods aim no lower than this relative error by themselves; the judge may still ask for more
 
@@ -84,26 +78,25 @@ class Attempt:
         """Solve. Returns the status that applies if nothing was proven."""
         goal = self.goal
         solve = partial(self._presolve_and_solve, self.progress.settings.method)
+        solve_by_auto = partial(self._presolve_and_solve, "auto")
         if goal.settled:
             return Status.stalled
         try:
             solve(self.model, self._run, self.start)
             if not goal.met:
                 self._offer_latest()
-            if not goal.settled:
-                self._offer_without_noise()
             if not goal.is_over():
-                self._find_feasible_point()
+                side_solves.find_feasible_point(self.model, self._run, solve_by_auto)
             if goal.certificate is not None and not goal.met:
-                self._solve_if_narrow(goal.certificate)
+                side_solves.solve_if_narrow(self.model, self._run, solve_by_auto, goal.certificate)
             self._refinement = Refinement(self.model, self._run)
             if not self._is_at_the_noise():
                 self._refinement.run(solve)
             if goal.met and not self._refinement.is_final and self.progress.settings.method != "auto":
-                with self._aside():  # the named method could not correct its own answer
-                    self._refinement.run(partial(self._presolve_and_solve, "auto"))
+                with side_solves.aside(self.progress):  # the named method could not correct its own answer
+                    self._refinement.run(solve_by_auto)
             if goal.has_ray:  # which proves unboundedness only together with a feasible point
-                self._find_feasible_point()
+                side_solves.find_feasible_point(self.model, self._run, solve_by_auto)
         except Halt as halt:
             return halt.status
         return Status.stalled
@@ -112,7 +105,8 @@ class Attempt:
         """Prepare to run again from the best point, on fresh matrices."""
         if self.progress.held is not None:
             self.start = Guess(self.best_point(), None)
-        self.model, self._run = model_of(self.problem, memory.matrices), replace(self._run, memory=memory)
+        self.model = model_of(self.problem, memory.matrices)
+        self._run = replace(self._run, memory=memory)
 
     def _presolve_and_solve(self, name: str, outer: Model, outer_run: Run, start: Guess | None) -> None:
         reduction = Reduction(outer)
@@ -160,68 +154,6 @@ class Attempt:
                 return
             run = replace(run, resumed=False)
 
-    @contextmanager
-    def _aside(self) -> Iterator[None]:
-        """What is solved meanwhile changes neither the result's `method` nor the point that a limit would return."""
-        method, held = self.progress.method, self.progress.held
-        try:
-            yield
-        finally:
-            self.progress.method = method
-            self.progress.held = held
-
-    def _solve_changed(self, change: Transform, purpose: str, refine: bool) -> Goal:
-        """Solve a changed problem, whatever the caller's method, towards a goal of its own."""
-        side = Goal(Judge(change.model, self.goal.judge.eps_abs, self.goal.judge.eps_rel))
-        run = replace(self._run.through(change).towards(side), resumed=False)
-        solve = partial(self._presolve_and_solve, "auto")
-        with self._aside():
-            if not run.accepts(change.model.origin()):
-                run.say(purpose)
-                solve(change.model, run, None)
-            if refine:
-                Refinement(change.model, run).run(solve)
-        return side
-
-    def _find_feasible_point(self) -> None:
-        """Or a proof that there is none."""
-        goal = self.goal
-        side = self._solve_changed(
-            WithoutObjective(self.model), "looking for a feasible point, without the objective", refine=True
-        )
-        goal.certificate = side.certificate or goal.certificate
-        if side.met and goal.has_ray:
-            goal.best = None  # what goes with a ray is the most feasible point, however poor its multipliers
-        if side.best is not None:
-            goal.offer(side.best.point)
-        if side.best is not None and goal.best is not None and not goal.settled:
-            goal.offer(goal.best.point._replace(x=side.best.point.x))  # the multipliers may be right where x drifted
-
-    def _solve_if_narrow(self, proof: Certificate) -> None:
-        """Limits that contradict each other by less than the tolerance may have been rounded. Look for an answer all
-        the same. `Refinement` then decides between it and the proof."""
-        most = self.goal.judge.eps_rel / 2
-        share = self.goal.judge.mismatch(proof)
-        while 0 < share < most and not self.goal.met:
-            share = min(WIDENING_GROWTH * share, most)  # one proof shows only one of the mismatches
-            side = self._solve_changed(
-                Widening(self.model, share), "the rows miss by less than the tolerance", refine=False
-            )
-            if side.met and side.best is not None:
-                if not self.goal.offer(side.best.point):
-                    self.goal.offer(self._without_proof(side.best.point, proof))
-                return
-            if side.certificate is None:
-                return
-            share = max(share, self.goal.judge.mismatch(side.certificate))
-
-    def _without_proof(self, point: Point, proof: Certificate) -> Point:
-        """Where rows contradict each other, any multiple of the proof may join the multipliers, and only the gap
-        changes. Take out the multiple that closes it, as least squares would."""
-        judge = self.goal.judge
-        multiple = judge.measure(*point).duality_gap / judge.margin(proof)
-        return Point(point.x, point.y - multiple * proof.y, point.z - multiple * proof.z)
-
     def _is_at_the_noise(self) -> bool:
         """Whether the best point fails only by as much as the data's own precision explains."""
         if self.goal.settled or self.goal.best is None:
@@ -232,13 +164,6 @@ class Attempt:
     def _offer_latest(self) -> None:
         if (latest := self.progress.latest()) is not None:
             self.goal.offer(latest)
-
-    def _offer_without_noise(self) -> None:
-        """Beside huge multipliers, those that should be zero hold rounding errors, which no cost balances."""
-        if self.goal.best is not None:
-            point = self.goal.best.point
-            is_real = np.abs(point.y) > AT_ROUNDING * largest(point.y)
-            self.goal.offer(point._replace(y=point.y * is_real))
 
     def best_point(self) -> Point:
         goal = self.goal

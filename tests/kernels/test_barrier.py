@@ -3,11 +3,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparseqp.kernels import barrier
-from sparseqp.methods.interior.measures import Residuals
-from sparseqp.methods.interior.system import Lengths, Rates, Weights
+from sparseqp.machine import threads
+from sparseqp.methods.interior.measures import Residuals, Variables
+from sparseqp.methods.interior.system import ALL, Lengths, Rates, Step, Weights
 from tests.kernels.samples import frozen, limits, normal
 
-each_shape = pytest.mark.parametrize(("n", "m"), [(0, 0), (1, 0), (1, 1), (12, 0), (25, 20)])
+each_shape = pytest.mark.parametrize(("n", "m"), [(0, 0), (1, 0), (1, 1), (12, 0), (25, 20), (1100, 1030)])
+THREE_PIECES = threads.Sharing(3, lambda job: job.run())
 
 
 def top(*vectors):
@@ -17,14 +19,17 @@ def top(*vectors):
 class Case:
     """The inequalities G (x, Ax) <= h as a dense matrix, the equality rows, and an interior point."""
 
-    def __init__(self, n, m):
+    def __init__(self, n, m, sharing=THREE_PIECES):
         self.rng = rng = np.random.default_rng(n)
         lower, upper = limits(rng, n + m)
+        if n > 1000:  # a block without gaps takes another path
+            lower, upper = np.r_[np.zeros(1024), lower[1024:]], np.r_[np.ones(1024), upper[1024:]]
         is_equal = (lower == upper) & (np.arange(n + m) >= n)
         low, high = (np.flatnonzero(np.isfinite(limit) & ~is_equal) for limit in (lower, upper))
         self.G, self.h = np.r_[-np.eye(n + m)[low], np.eye(n + m)[high]], frozen(np.r_[-lower[low], upper[high]])
         self.equal, self.b = frozen(np.flatnonzero(is_equal) - n, np.int32), frozen(lower[is_equal])
-        self.passes = barrier.Limits(frozen(np.r_[low, high], np.int32), low.size, self.h, self.equal, self.b, n, m)
+        at = frozen(np.r_[low, high], np.int32)
+        self.passes = barrier.Limits(at, low.size, self.h, self.equal, self.b, n, m, sharing)
         self.slack, self.force = (frozen(rng.uniform(0.1, 2, self.h.size)) for _ in range(2))
 
 
@@ -44,7 +49,7 @@ def test_multipliers_and_primal_residuals(n, m):
 @each_shape
 def test_the_condensed_step_solves_newtons_equations(n, m):
     case, on_variables, on_equalities, on_rows = Case(n, m), 0.1, 0.01, 0.03
-    slack, force, A = case.slack, case.force, case.rng.standard_normal((m, n))
+    slack, force, A = case.slack, case.force, case.rng.standard_normal((m, n)) / max(n / 25, 1)
     *residuals, fall = normal(case.rng, n, case.b.size, slack.size, slack.size)
     residuals = Residuals(*residuals)
     weighed = case.passes.weigh(slack, force, on_variables, on_equalities, on_rows, 1e60)
@@ -67,7 +72,7 @@ def test_the_condensed_step_solves_newtons_equations(n, m):
 @each_shape
 def test_the_dual_residual(n, m):
     x, Px, q, Aty, both = normal(np.random.default_rng(0), n, n, n, n, n + m)
-    residual, *numbers = barrier.dual_residual(x, Px, q, Aty, both)
+    residual, *numbers = Case(n, m).passes.dual_residual(x, Px, q, Aty, both)
     assert_array_equal(residual, Px + q + Aty + both[:n])
     pull = top(np.minimum(abs(both[:n]), abs(net := q + both[:n])), both[n:])
     assert_allclose(numbers, [top(residual), top(Px, net, Aty), top(x), pull, x @ Px, q @ x])
@@ -76,19 +81,31 @@ def test_the_dual_residual(n, m):
 @pytest.mark.parametrize("odd", [np.nan, np.inf])
 def test_a_dual_residual_that_is_not_finite_shows(odd):
     ones = frozen([1, 1, 1])
-    assert_array_equal(barrier.dual_residual(ones, frozen([1, odd, 1]), ones, ones, ones)[1], odd)
+    assert_array_equal(Case(3, 0).passes.dual_residual(ones, frozen([1, odd, 1]), ones, ones, ones)[1], odd)
 
 
-@pytest.mark.parametrize("size", [0, 1, 50])
-def test_falls_and_steps(size):
-    slack, force = map(frozen, (rng := np.random.default_rng(1)).uniform(0.1, 2, (2, size)))
-    of_slack, of_force = normal(rng, size, size)
-    step, products = (slack, force, of_slack, of_force), slack * force
-    assert_allclose(
-        products * barrier.corrected_fall(*step, 0.5, 0.3), products * (1 + 0.5 * of_slack * of_force) - 0.3
-    )
+@each_shape
+def test_falls_and_steps(n, m):
+    case, lengths = Case(n, m), Lengths(0.7, 0.4)
+    slack, force, products = case.slack, case.force, case.slack * case.force
+    x, y, dx, drows, of_slack, of_force = normal(case.rng, n, case.b.size, n, m, slack.size, slack.size)
+    now, rates = Variables(x, y, slack, force), Rates(of_slack.copy(), of_force.copy(), *[0.0] * 5)
+    corrected = case.passes.corrected_fall(now, rates, 0.5, 0.3)
+    assert_allclose(products * corrected, products * (1 + 0.5 * of_slack * of_force) - 0.3)
     reached = products * (1 + 0.7 * of_slack) * (1 + 0.4 * of_force)
     pull = np.maximum(np.clip(reached, 0.2, 0.9) - reached, -0.9)
-    assert_allclose(barrier.recentred_fall(*step, 0.7, 0.4, 0.2, 0.9), -(of_slack + of_force) - pull / products)
-    barrier.advance(slack, 0.7, moved := of_slack.copy())
-    assert_array_equal(moved, slack * (1 + 0.7 * of_slack))
+    assert_allclose(case.passes.recentred_fall(now, rates, lengths, 0.2, 0.9), -(of_slack + of_force) - pull / products)
+    moved, *changes = case.passes.advance(now, Step(dx, drows, rates, ALL, True), lengths)
+    dy = drows[case.equal]
+    expected = x + 0.7 * dx, y + 0.4 * dy, slack * (1 + 0.7 * of_slack), force * (1 + 0.4 * of_force)
+    assert_array_equal(np.concatenate(moved), np.concatenate(expected))
+    assert changes == [top(dx), top(dy)]
+
+
+def test_the_pieces_change_no_bit_of_a_sum():
+    found = []
+    for pieces in (1, 2, 4):
+        case = Case(1100, 1030, THREE_PIECES._replace(pieces=pieces))
+        vectors = normal(case.rng, 1100, 1030, case.b.size)
+        found.append(case.passes.primal_residuals(*vectors, case.slack, case.force)[2:])
+    assert found == [found[0]] * 3

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sparseqp.kernels.products import Lines, Product, extent, largest, subtract_image
+from sparseqp.kernels.products import Lines, Product, extent, largest
 from tests.kernels.samples import dense, frozen, lines, matrices, normal, parts
 
 
@@ -20,15 +20,6 @@ def test_products_and_their_magnitudes(transposed):
 @pytest.mark.parametrize("odd", [np.nan, np.inf])
 def test_a_value_that_is_not_finite_reaches_only_its_own_rows(transposed, odd):
     assert_array_equal(lines(np.array([[1.0, 2], [0, 3]]), transposed) @ frozen([odd, 1]), [odd, 3])
-
-
-@pytest.mark.parametrize("lanes", [1, 2, 7])
-def test_the_lanes_shares_make_up_the_product(lanes):
-    for M in matrices(rng := np.random.default_rng(1)):
-        (x,), out = normal(rng, M.shape[1]), np.full(len(M), np.nan)
-        for lane in range(lanes):
-            lines(M).share_of_product(x, out, lane, lanes)
-        assert_array_equal(out, lines(M) @ x)
 
 
 def test_fused_products():
@@ -68,17 +59,7 @@ def test_parts_and_stored_zeros():
             assert_array_equal(found, expected)
 
 
-@pytest.mark.parametrize(("n", "m"), [(0, 0), (0, 4), (4, 0), (1, 1), (9, 12)])
-def test_the_residual_skips_removed_unknowns(n, m):
-    rhs, image, diagonal, w = normal(rng := np.random.default_rng(6), *[n + m] * 4)
-    removed, found = rng.random(n + m) < 0.3, image.copy()
-    expected = np.where(removed, 0, rhs - image - diagonal * w)
-    sizes = subtract_image(rhs, found, frozen(np.where(removed, -1e60, diagonal)), w, n, 1e60)
-    assert_array_equal(found, expected)
-    assert_allclose(sizes, (np.abs(expected[:n]).max(initial=0), np.abs(expected[n:]).max(initial=0)))
-
-
-@pytest.mark.parametrize("size", [1, 2, 5, 8])
+@pytest.mark.parametrize("size", [1, 2, 5, 8, 37])
 def test_no_nan_is_overlooked(size):
     for at in range(size):
         vector, ones = np.ones(size), np.ones(size)
@@ -86,7 +67,6 @@ def test_no_nan_is_overlooked(size):
         assert largest(ones, frozen(vector)) == largest(np.repeat(vector, 2)[::2]) == 3
         vector[at] = np.nan
         assert largest(vector, ones) == np.inf
-        assert subtract_image(ones, vector, ones, ones, 1, 1e60) == (np.inf, np.inf)
 
 
 def test_extremes():

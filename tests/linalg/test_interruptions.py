@@ -60,6 +60,7 @@ def test_nested_dissection_has_its_process_killed(monkeypatch, cause):
     monkeypatch.setattr(helpers.subprocess, "Popen", first_never_ends)
     monkeypatch.setattr(dissection._helpers, "_take_idle", lambda: None)
     monkeypatch.setattr(costs, "dissection", lambda *_: 0.0)
+    monkeypatch.setattr(analysis, "LEAST_FILL", 0)
     interrupt_and_resume(monkeypatch, gallery.obstacle(30, 2), cause, lambda _: started)
     assert started[0].returncode not in (None, 0)
 

@@ -73,8 +73,9 @@ def path(request, monkeypatch):
 def share_everything(monkeypatch):
     monkeypatch.setattr(threads, "WORTH_SHARING", 0)
     monkeypatch.setattr(partition, "MOST_PARTS", 16)
-    monkeypatch.setattr(partition, "ENTRIES_PER_SLOT", 1)
+    monkeypatch.setattr(partition, "ENTRIES_PER_BORDER_ROW", 1)
     monkeypatch.setattr(schedule, "TILE_ROWS", 10)
+    monkeypatch.setattr(schedule, "SPAN_PRODUCTS", 0.1)
     monkeypatch.setattr(schedule, "PIECE_ENTRIES", 20)
     monkeypatch.setattr(schedule, "SERIAL_SHARE", 1.0)
 
@@ -103,7 +104,7 @@ def test_threads_share_a_factor_of_thin_columns_alone(monkeypatch):
     ldl, matrix, _ = system(sp.block_diag([laplacian(20)] * 30))
     ldl.factorise(np.zeros(600))
     factor, solve = ldl.analysis.schedules.current()
-    assert ldl.analysis.layout.thin == 600 and factor.thin.parts > 1 and solve.lanes == 2
+    assert ldl.analysis.layout.thin == 600 and ldl.analysis.layout.parts > 1 and factor.lanes == solve.lanes == 2
     assert_allclose(matrix @ ldl.solve(np.ones(600)), 1)
 
 
@@ -139,7 +140,7 @@ def test_the_number_of_threads_changes_no_bit(monkeypatch, shape, width):
         with threads.limited(count):
             ldl.factorise(0.1 * signs)
             found.append(ldl.solve(np.sin(np.arange(signs.size))))
-        assert ldl._factor.most_lanes == count
+        assert ldl._factor.most_lanes == count or ldl.analysis.layout.parts == 1
     assert_array_equal(found, [found[0]] * 5)
 
 
@@ -266,9 +267,11 @@ def test_a_pattern_is_dissected_once_its_factorisations_repay_that(monkeypatch, 
         monkeypatch.setitem(sys.modules, "pymetis", None)
     else:
         pytest.importorskip("pymetis")
-    ldl, matrix, signs = system(laplacian(20, 3), np.ones((1, 20**3)))
-    x, flops = np.sin(np.arange(signs.size)), [ldl.analysis.tree.flops]
+    matrices = laplacian(20, 3), np.ones((1, 20**3))
+    flops = [system(*matrices)[0].analysis.tree.flops]
     monkeypatch.setattr(costs, "dissection", lambda *_: 0.75 * costs.FLOP * flops[0])
+    ldl, matrix, signs = system(*matrices)
+    x = np.sin(np.arange(signs.size))
     for _ in range(2):
         ldl.factorise(1.0 * signs)
         assert_allclose(ldl.solve(matrix @ x + signs * x), x, atol=1e-9)

@@ -1,9 +1,11 @@
 import ctypes
 import multiprocessing
+import os
 import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -125,6 +127,20 @@ def test_a_child_forked_during_a_solve_has_its_threads(three_blas_threads, forke
     with blas.serial_blas(), ThreadPoolExecutor(1) as pool:
         found = in_child() if forker == "the solving thread" else pool.submit(in_child).result(PATIENCE)
         assert (found, blas_threads()) == ({3}, {1})
+
+
+def threads_after_a_solve():
+    solve(gallery.control(6, 20), threads=1)
+    return len(os.listdir("/proc/self/task"))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_solve_in_a_forked_child_does_not_start_the_threads_of_blas(three_blas_threads):
+    if not all(isinstance(control.write, partial) for control in blas.controls()):
+        pytest.skip("this BLAS does not show its number of threads")
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(threads_after_a_solve).get(PATIENCE) == 1
 
 
 class LikeMKL(threading.local):

@@ -117,22 +117,22 @@ class DenseProduct:
 
 class DiagonalProduct:
     def __init__(self, diagonal: Vector) -> None:
-        self._diagonal = diagonal
+        self.diagonal = diagonal
 
     def __matmul__(self, vector: Vector) -> Vector:
-        return self._diagonal * vector
+        return self.diagonal * vector
 
 
 class SharedProduct:
     """A CSR array whose products are shared out between threads."""
 
     def __init__(self, matrix: Sparse) -> None:
-        self._lines = lines_of(matrix)
+        self.lines = lines_of(matrix)
         self._cost = costs.ENTRY * matrix.nnz
         self._pieces = 1 + int(self._cost / PRODUCT_PIECE)
 
     def __matmul__(self, vector: Vector) -> Vector:
-        product = Product(self._lines, vector, self._pieces)
+        product = Product(self.lines, vector, self._pieces)
         threads.run(product, self._cost)
         return product.image
 

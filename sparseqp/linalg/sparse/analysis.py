@@ -14,16 +14,18 @@ from sparseqp.linalg import costs
 from sparseqp.linalg.sparse.dissection import nested_dissection
 from sparseqp.linalg.sparse.graph import Graph
 from sparseqp.linalg.sparse.layout import Layout
+from sparseqp.linalg.sparse.partition import BAND
 from sparseqp.linalg.sparse.schedule import Schedules
 
 # Minimum degree's time grows with the sum of the squared degrees. Past this sum for each entry, long rows go last.
 WORK_PER_ENTRY = 75
 LONG = 10  # times the mean degree: no shorter row goes last
 DISSECTION_SAVES = 0.5  # the share of the flops, typically, where they are many
+LEAST_FILL = 10  # times the graph's edges: a factor with fewer entries has little fill for dissection to save
 # A flat mesh's factor has so many times the square of its separator in entries, and its cube in flops. A graph with
 # fewer levels than this has fewer separators, and less in proportion.
 MESH_ENTRIES, MESH_FLOPS, MESH_LEVELS = 30, 20, 100
-NARROW = 20  # a band's longest path has one in so many columns, and is so many times longer than any of them
+TURNING_SHARE = 0.25  # of an ordering's cost: what it takes to move a band's root to its middle
 PRICED_FRONT = 3000  # rows: from here the rest of the ordering changes little of the price, and waits for a factor
 LARGEST_FRONT = 50_000  # rows: its factor takes 10 GB and a quarter of an hour, so a better ordering is of no use
 
@@ -49,8 +51,8 @@ class Tree(NamedTuple):
         the root to the middle, which gives two independent halves and no more fill (Liu, "Reordering sparse matrices
         for parallel elimination")."""
         path = trees.longest_path(self.parent)
-        is_like_a_band = NARROW * path.size >= self.order.size and path.size >= NARROW * (1 + self.counts[path].max())
-        if not is_like_a_band:
+        is_long = BAND.narrow * path.size >= self.order.size
+        if not (is_long and path.size >= BAND.narrow * (1 + self.counts[path].max())):
             return self
         upper = path[trees.diameter(self.parent) // 2 :]
         if upper.size < path.size / 4:  # the root is near the middle already
@@ -68,22 +70,27 @@ class Analysis:
     def __init__(self, graph: Graph, first: Mask | None, poll: Callable[[], None]) -> None:
         self.graph = graph
         self.first = first
-        self._rest = graph
-        self._kept = None
-        if first is not None and first.any():
-            self._kept = np.flatnonzero(~first).astype(np.int32)
-            degrees = graph.degrees[first]
-            most = min(graph.indices.size + int(degrees @ degrees), self._kept.size**2)
-            self._rest = Graph(*graphs.eliminated_graph(*graph, self._kept, most))
-        self._long = _long_rows(self._rest)
-        self.tree = self._by_minimum_degree(PRICED_FRONT, poll)
+        self._kept = None if first is None or not first.any() else np.flatnonzero(~first).astype(np.int32)
+        rest = self._rest()
+        self._dissection_cost = costs.dissection(rest.order, rest.indices.size)
+        self._edges = rest.indices.size // 2
+        self._long = _long_rows(rest)
+        self.tree = self._by_minimum_degree(rest, PRICED_FRONT, poll)
         self._is_cut_short = self.tree.counts.max(initial=0) > PRICED_FRONT + np.count_nonzero(self._long)
         self._schedules: Schedules | None = None
         self._expected = 0
         self._dissected = False
 
-    def _by_minimum_degree(self, largest_front: int, poll: Callable[[], None]) -> Tree:
-        return self._tree_of(minimum_degree(*self._rest, self._long.view(np.uint8), largest_front, poll))
+    def _rest(self) -> Graph:
+        """What is left once the first nodes are eliminated. It is seldom wanted twice, so it is not kept."""
+        if self.first is None or self._kept is None:
+            return self.graph
+        degrees = self.graph.degrees[self.first]
+        most = min(self.graph.indices.size + int(degrees @ degrees), self._kept.size**2)
+        return Graph(*graphs.eliminated_graph(*self.graph, self._kept, most))
+
+    def _by_minimum_degree(self, rest: Graph, largest_front: int, poll: Callable[[], None]) -> Tree:
+        return self._tree_of(minimum_degree(*rest, self._long.view(np.uint8), largest_front, poll))
 
     def _tree_of(self, order: Indices) -> Tree:
         if self.first is not None and self._kept is not None:
@@ -105,11 +112,11 @@ class Analysis:
         """Prepare for so many factorisations in all."""
         self._expected = max(self._expected, factorisations)
         if factorisations and self._is_cut_short:
-            self.tree = self._by_minimum_degree(LARGEST_FRONT, poll)
+            self.tree = self._by_minimum_degree(self._rest(), LARGEST_FRONT, poll)
             self._schedules = None
             self._is_cut_short = False
         saving = DISSECTION_SAVES * costs.FLOP * self.tree.flops * self._expected
-        if self._dissected or saving < costs.dissection(self._rest.order, self._rest.indices.size):
+        if self._dissected or saving < self._dissection_cost or self.tree.entries < LEAST_FILL * self._edges:
             return
         order = self._dissection(poll)
         self._dissected = True
@@ -119,14 +126,15 @@ class Analysis:
 
     def _dissection(self, poll: Callable[[], None]) -> Indices | None:
         short = np.flatnonzero(~self._long).astype(np.int32)
-        graph = Graph(*graphs.subgraph(*self._rest, short)) if self._long.any() else self._rest
+        graph = Graph(*graphs.subgraph(*self._rest(), short)) if self._long.any() else self._rest()
         order = nested_dissection(graph, poll) if graph.indices.size else None
         return None if order is None else np.concatenate([short[order], np.flatnonzero(self._long)], dtype=np.int32)
 
     @property
     def schedules(self) -> Schedules:
         if self._schedules is None:
-            repays = self._expected * self.solve_cost >= costs.ordering(self.graph.order, self.graph.indices.size) / 4
+            turning = TURNING_SHARE * costs.ordering(self.graph.order, self.graph.indices.size)
+            repays = self._expected * self.solve_cost >= turning
             tree = self.tree.from_both_ends(self.graph) if repays else self.tree
             self._schedules = Schedules(Layout(self.graph, *tree))
         return self._schedules

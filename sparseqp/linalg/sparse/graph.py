@@ -8,6 +8,7 @@ import numpy as np
 
 from sparseqp.arrays import Indices, Sparse, Vector, parts_of
 from sparseqp.kernels.graphs import saddle_graph
+from sparseqp.kernels.products import Lines
 
 
 class Graph(NamedTuple):
@@ -37,3 +38,7 @@ class Symmetric(NamedTuple):
         no_rows = np.zeros(P.shape[0] + 1, np.int64), np.zeros(0, np.int32), np.zeros(0), 0
         indptr, indices, *numbers = saddle_graph(*parts_of(P), *(no_rows if A is None else (*parts_of(A), A.shape[0])))
         return cls(Graph(indptr, indices), *numbers)
+
+    def last_rows(self, n: int) -> Lines:
+        """The rows of A in [P A'; A 0], where P has the order n. Nothing is copied."""
+        return Lines(self.graph.indptr[n:], self.graph.indices, self.values, n)

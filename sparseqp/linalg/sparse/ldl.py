@@ -11,7 +11,9 @@ import numpy as np
 
 from sparseqp.arrays import Mask, Sides, Vector
 from sparseqp.kernels.ldl import Factor
+from sparseqp.kernels.storage import Storage
 from sparseqp.kernels.substitution import Substitution
+from sparseqp.kernels.symbolic import lower_entries
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.sparse.analysis import Analysis
@@ -50,22 +52,25 @@ class SparseLDL:
         """Factorise the matrix plus diag(shift), in the place of the last factor."""
         analysis = self.analysis
         context = self._context
+        matrix = self._matrix
         self._uses += 1
         context.count(analysis.factor_cost)
         analysis.expect(self._uses, context.poll)
         if (layout := analysis.layout) is not self._layout:
             memory.require(8.0 * layout.offsets[-1], f"A sparse factor of {analysis.tree.entries:.2g} entries")
-            self._factor = Factor(layout, self._matrix.values, self._signs, NOISE, LIFT, HUGE, MAY_BE_WIDE)
-            self._solves = Substitution(layout, self._factor, wide_entries())
+            self._storage = Storage(layout, self._signs, NOISE, LIFT, HUGE)
+            entries = lower_entries(*matrix.graph, matrix.values, layout.order, layout.rank)
+            self._factor = Factor(layout, self._storage, entries, matrix.diagonal, MAY_BE_WIDE)
+            self._solves = Substitution(layout, self._storage, wide_entries())
             self._layout = layout
         schedule, solve_schedule = analysis.schedules.current()
         if schedule is not self._schedule:
             self._factor.share(schedule)
             self._solves_are_shared = solve_schedule is not None
             if solve_schedule is not None:
-                self._solves.share(layout, solve_schedule)
+                self._solves.share(solve_schedule)
             self._schedule = schedule
-        self._factor.prepare(self._matrix.diagonal + shift)
+        self._factor.prepare(shift)
         threads.run(self._factor, layout.factor_cost, context.poll)
 
     def solve(self, rhs: Vector) -> Vector:
@@ -79,10 +84,10 @@ class SparseLDL:
     @property
     def doubtful(self) -> int:
         """The pivots that were too small to trust, or of the wrong sign."""
-        return int(np.count_nonzero(self._factor.report()[1]))
+        return int(np.count_nonzero(self._storage.report()[1]))
 
     @property
     def positive(self) -> int:
         """The pivots that are positive beyond doubt. If none was doubtful, so many eigenvalues are."""
-        pivots, doubtful = self._factor.report()
+        pivots, doubtful = self._storage.report()
         return int(np.count_nonzero((pivots > 0) & ~doubtful))

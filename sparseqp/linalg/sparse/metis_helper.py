@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+REFINEMENTS = 1  # of each separator, on each level. METIS's ten take half as long again, and are seldom much better.
+
 
 def serve(requests: int, answers: int, order_of: Callable[[array, array], array]) -> None:
     """Answer requests until their pipe is closed. `order_of` takes the row pointers and the indices."""
@@ -32,7 +34,8 @@ def serve(requests: int, answers: int, order_of: Callable[[array, array], array]
 def through_package(indptr: array, indices: array) -> array:
     import pymetis
 
-    order: Any = pymetis.nested_dissection(pymetis.CSRAdjacency(indptr, indices))[0]
+    options = pymetis.Options(niter=REFINEMENTS)
+    order: Any = pymetis.nested_dissection(pymetis.CSRAdjacency(indptr, indices), options=options)[0]
     return array("q", order)
 
 
@@ -42,7 +45,9 @@ def through_extension(indptr: array, indices: array) -> array:
     try:
         import _internal
 
-        return array("q", _internal.edge_nd(indptr, indices, None, _internal.Options())[0])
+        options = _internal.Options()
+        options._set(_internal.options_indices.NITER, REFINEMENTS)
+        return array("q", _internal.edge_nd(indptr, indices, None, options)[0])
     except (ImportError, AttributeError, TypeError):
         return through_package(indptr, indices)
 

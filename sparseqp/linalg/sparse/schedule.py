@@ -10,57 +10,88 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseqp.arrays import Indices, Mask, Vector
+from sparseqp.arrays import Indices, Mask, Vector, cached
 from sparseqp.kernels import partition as kernels
 from sparseqp.linalg import costs
-from sparseqp.linalg.sparse.layout import Layout, running_sum
-from sparseqp.linalg.sparse.partition import Partition, Ranges, Slots, least_task
+from sparseqp.linalg.sparse.layout import ROW_GROUP, Layout, running_sum
+from sparseqp.linalg.sparse.partition import is_worth_cutting, least_task
 from sparseqp.machine import threads
 
 TILE_ROWS = 1024  # the fewest in a tile: each repeats the copy and the packing of the block that multiplies it
 PIECE_ENTRIES = 2**14  # the fewest in a piece of a panel in a solve: some microseconds of work
-LEAST_STRIPES = 3  # cutting thin columns into stripes about doubles their cost, so two lanes gain nothing
-PIECES_PER_LANE = 4  # of a plain pass, so that the others can make up for a lane that comes late
-LEAST_PARTITIONED = 2  # times the least job that is shared: a partition itself costs about as much as that
+SPAN_PRODUCTS = 20  # what it costs to begin a span, so the least that a stripe should have of each thin column
 SERIAL_SHARE = 0.6  # work of which more than this is serial gains less from lanes than it loses by being cut up
 
 
 class PanelTasks(NamedTuple):
-    """Tasks on panels, in an order in which each needs only earlier ones."""
+    """Tasks on the top's panels, in an order in which each needs only earlier ones."""
 
-    sequence: Indices  # the panels
     table: Indices  # a row for each task: see `Task` in kernels/tasks.pxd
-    first_tasks: Indices  # the first task of each of the layout's panels, or -1
+    first_tasks: Indices  # of each of those panels
 
 
-class ThinTasks(NamedTuple):
-    """Each column has an owner, which alone subtracts the thin columns' products from it.
+class TopPushes(NamedTuple):
+    """Each column of the top has an owner, which alone subtracts the thin columns' products from it.
 
-    The owners are the parts; then one for the top's thin columns; and then stripes of the columns of its panels.
+    The first owner has the top's thin columns. The columns of its panels are that owner's too, or are cut into stripes.
     """
 
-    parts: int
-    stripes: int
-    owners: Indices
-    owned_starts: Indices
-    owned: Indices  # for each owner, the thin columns that it has work in
-    spans: Indices  # and the first and the end of its rows in each
+    starts: Indices  # where each owner's spans begin
+    spans: Indices  # a row for each: see `Span` in kernels/thin.pxd
 
 
 class FactorSchedule(NamedTuple):
     lanes: int
-    pieces: int  # of a plain pass
-    thin: ThinTasks | None  # None if one task takes all the thin columns
+    loads: Indices  # the edges of the pieces in which the top's panels are loaded
+    pushes: TopPushes
     panels: PanelTasks
+
+
+class Slots(NamedTuple):
+    """A slot is where one part sums its terms for one row of its border. Slots are numbered as further rows."""
+
+    rows: Indices  # the layout's, with each part's border replaced by its slots
+    part_starts: Indices  # where each part's slots begin, counted from the first slot
+    top_columns: Indices
+    column_starts: Indices  # where each of those columns' slots begin in `by_column`
+    by_column: Indices
 
 
 class SolveSchedule(NamedTuple):
     lanes: int
-    pieces: int  # of the pass that adds up the slots
-    ranges: Ranges
+    pieces: int  # of the pass that writes out the solution
+    sum_pieces: int  # and of the one that adds up the slots
     slots: Slots
-    panels: PanelTasks | None  # those of the top, or None if one task takes it all
-    sum_starts: Indices | None  # where each of those panels keeps its sums
+    panels: PanelTasks | None  # None if one task takes the whole top
+    sum_starts: Indices | None  # where each of the top's panels keeps its sums
+
+
+class Top:
+    """The panels of a layout's top, numbered from zero."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.first = first = int(layout.part_panels[-2])  # as a node
+        self.heights = layout.heights[first:].astype(np.int64)
+        self.widths = np.diff(layout.firsts[first:]).astype(np.int64)
+        self.parents = np.maximum(layout.tree[first - layout.thin :] - first, -1)
+
+    def begins_chain(self, pieces: Indices) -> Mask:
+        """Where a new chain of panels begins. In a chain, none is cut and each is the only child of the next."""
+        count = self.parents.size
+        children = np.bincount(self.parents[self.parents >= 0], minlength=count)
+        begins: Mask = (children != 1) | (pieces > 1)
+        begins[1:] |= (self.parents[:-1] != np.arange(1, count)) | (pieces[:-1] > 1)
+        return begins
+
+    def tasks(self, begins: Mask, pieces: Indices) -> PanelTasks:
+        """A task for each group of panels that starts where `begins`. A panel in pieces is a group alone."""
+        edges = np.append(np.flatnonzero(begins), begins.size)
+        counts = pieces[edges[:-1]]
+        firsts = running_sum(counts)
+        group = np.repeat(np.arange(counts.size), counts)
+        piece = np.arange(group.size) - firsts[group]
+        table = np.column_stack([self.first + edges[group], self.first + edges[group + 1], piece, counts[group]])
+        return PanelTasks(table.astype(np.int32), np.repeat(firsts[:-1], np.diff(edges)).astype(np.int32))
 
 
 class Schedules:
@@ -68,99 +99,90 @@ class Schedules:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        least = LEAST_PARTITIONED * threads.WORTH_SHARING
-        self._shares_solves = layout.solve_cost >= least
-        self._partition = Partition(layout) if self._shares_solves or layout.factor_cost >= 2 * least else None
+        self._has_no_top = layout.part_thin[-2] == layout.thin and layout.part_panels[-2] == layout.heights.size
         self._lanes = 0
 
     def current(self) -> tuple[FactorSchedule, SolveSchedule | None]:
-        """Those for the threads that the caller has now."""
-        layout, partition = self.layout, self._partition
-        lanes = 1 if partition is None else threads.lanes_for(layout.factor_cost)
+        """Those for the threads that the caller has now. Solves that are never shared have none."""
+        layout = self.layout
+        is_whole = self._has_no_top and layout.parts == 1
+        lanes = 1 if is_whole else threads.lanes_for(layout.factor_cost)
         if lanes != self._lanes:
-            factor = _whole_factor(layout) if partition is None else _factor_schedule(partition, lanes)
-            solve = None
-            if partition is not None and self._shares_solves:
-                solve = _solve_schedule(partition, threads.lanes_for(layout.solve_cost))
-            self._current = factor, solve
+            factor = self._of_parts_alone(lanes) if self._has_no_top else self._of_factor(lanes)
+            is_shared = not is_whole and is_worth_cutting(layout.solve_cost)
+            self._current = factor, self._of_solve(threads.lanes_for(layout.solve_cost)) if is_shared else None
             self._lanes = lanes
         return self._current
 
+    @cached
+    def _top(self) -> Top:
+        return Top(self.layout)
 
-def _whole_factor(layout: Layout) -> FactorSchedule:
-    """For a factor too small to have a partition."""
-    count = layout.heights.size - layout.thin
-    sequence = np.arange(layout.thin, layout.thin + count, dtype=np.int32)
-    table = np.array([[0, count, 0, 1]], dtype=np.int32)
-    return FactorSchedule(1, 1, None, PanelTasks(sequence, table, np.zeros(count, np.int32)))
+    def _of_parts_alone(self, lanes: int) -> FactorSchedule:
+        no_pushes = TopPushes(np.zeros(2, np.int64), np.zeros((1, 2), np.int32))
+        no_panels = PanelTasks(np.zeros((0, 4), np.int32), np.zeros(0, np.int32))
+        return FactorSchedule(lanes, self.layout.part_panels[-1:], no_pushes, no_panels)
 
+    def _of_factor(self, lanes: int) -> FactorSchedule:
+        """In the top, a tall panel is cut into tiles, and short ones are joined."""
+        layout = self.layout
+        top = self._top
+        offsets = layout.offsets[top.first :]
+        pieces = _pieces(costs.DENSE_ENTRY * (offsets[-1] - offsets[0]), lanes)
+        loads = top.first + np.searchsorted(offsets, np.linspace(offsets[0], offsets[-1], pieces + 1))
 
-def _factor_schedule(partition: Partition, lanes: int) -> FactorSchedule:
-    if lanes == 1 or _is_like_a_chain(partition):
-        return FactorSchedule(1, 1, None, _factor_panels(partition))
-    return FactorSchedule(lanes, PIECES_PER_LANE * lanes, _thin_tasks(partition, lanes), _factor_panels(partition))
+        tiles = np.maximum(top.heights // np.maximum(top.widths, TILE_ROWS), 1)  # the first holds the diagonal block
+        panel_costs = top.widths * top.heights * (4 * costs.ENTRY + costs.FLOP * top.heights)
+        is_full = np.diff(np.cumsum(panel_costs) // max(2 * least_task(), costs.CALL), prepend=-1) != 0
+        panels = top.tasks(top.begins_chain(tiles) | is_full, tiles)
+        return FactorSchedule(lanes, loads.astype(np.int32), self._pushes(lanes), panels)
 
+    def _pushes(self, lanes: int) -> TopPushes:
+        """Stripes get about equally many products."""
+        layout = self.layout
+        first_column = layout.firsts[self._top.first]
+        edges = np.array([layout.order.size])
+        if lanes > 1:
+            received = np.cumsum(kernels.products_received(layout)[first_column:])
+            products = received[-1] if received.size else 0.0
+            pushing = max(int(np.count_nonzero(layout.top_rows)), 1)
+            stripes = min(lanes, int(products / (SPAN_PRODUCTS * pushing)))
+            if stripes > 1 and costs.ENTRY * products > 2 * least_task():
+                ends = 1 + np.searchsorted(received, products * np.arange(1, stripes) / stripes)
+                edges = np.concatenate([[first_column], first_column + ends, edges])
+        return TopPushes(*kernels.spans_by_owner(layout, edges.astype(np.int32)))
 
-def _panel_costs(partition: Partition, panels: Indices) -> Vector:
-    """What these add to a factorisation, by the terms of `costs.sparse_factor`."""
-    heights = partition.layout.heights[panels].astype(float)
-    cost: Vector = partition.widths[panels] * heights * (4 * costs.ENTRY + costs.FLOP * heights)
-    return cost
+    def _of_solve(self, lanes: int) -> SolveSchedule | None:
+        """None if the tree is too much like a chain for its solves to be shared, whatever the lanes."""
+        layout = self.layout
+        top = self._top
+        below = top.widths * (top.heights - top.widths)
+        is_wide = below >= wide_entries()
+        weights = costs.SOLVE_COLUMN * top.widths + costs.SOLVE_ENTRY * top.widths * top.heights
+        shared_in_top = weights.sum() - kernels.heaviest_path(top.parents, np.where(is_wide, 0.0, weights))
+        loads = _solve_costs(layout, layout.part_thin) + _solve_costs(layout, layout.part_panels)  # the top's is last
+        if loads[-1] - shared_in_top + loads[:-1].max() > SERIAL_SHARE * loads.sum():
+            return None
 
+        slots = self._slots
+        pieces = _pieces(costs.ENTRY * layout.order.size, lanes)
+        sum_pieces = _pieces(costs.ENTRY * (slots.top_columns.size + slots.by_column.size), lanes)
+        if lanes == 1 or shared_in_top <= max((1 - SERIAL_SHARE) * weights.sum(), threads.WORTH_SHARING):
+            return SolveSchedule(lanes, pieces, sum_pieces, slots, None, None)
+        cuts = np.where(is_wide, 1 + np.minimum(below // PIECE_ENTRIES, lanes), 1)  # the triangle is a piece too
+        panels = top.tasks(top.begins_chain(cuts), cuts)
+        return SolveSchedule(lanes, pieces, sum_pieces, slots, panels, running_sum(top.heights + ROW_GROUP))
 
-def _is_like_a_chain(partition: Partition) -> bool:
-    """Whether most of a factorisation lies on one path through the top, so that lanes would only take turns at it.
-
-    A panel's parent waits for its elimination and for one update, which are about 3 width / height of its products.
-    """
-    layout, top = partition.layout, partition.top_panels
-    waited_for = np.zeros(layout.heights.size)
-    waited_for[top] = _panel_costs(partition, top) * np.minimum(3 * partition.widths[top] / layout.heights[top], 1)
-    whole = _panel_costs(partition, np.arange(layout.thin, layout.heights.size)).sum()
-    whole += costs.sparse_factor(layout.thin, int(layout.offsets[layout.thin]), 0)
-    return bool(kernels.heaviest_path(layout.tree, waited_for) > SERIAL_SHARE * whole)
-
-
-def _factor_panels(partition: Partition) -> PanelTasks:
-    """A task for each part's panels. In the top, a tall panel is cut into tiles, and short ones are joined."""
-    layout, top = partition.layout, partition.top_panels
-    lower = layout.thin + np.flatnonzero(partition.part_of[layout.thin :] >= 0)
-    lower = lower[np.argsort(partition.part_of[lower], kind="stable")]
-    new_part = np.diff(partition.part_of[lower], prepend=-1) != 0
-
-    heights, widths = layout.heights[top], partition.widths[top]
-    tiles = np.maximum(heights // np.maximum(widths, TILE_ROWS), 1)  # the first must hold the diagonal block
-    spent = np.cumsum(_panel_costs(partition, top))
-    is_full = np.diff(spent // max(2 * least_task(), costs.CALL), prepend=-1) != 0
-
-    begins = np.concatenate([new_part, _begins_chain(layout, top, tiles) | is_full])
-    pieces = np.concatenate([np.ones(lower.size, np.int32), tiles])
-    return _panel_tasks(layout, np.concatenate([lower, top]), begins, pieces)
-
-
-def _thin_tasks(partition: Partition, lanes: int) -> ThinTasks | None:
-    layout = partition.layout
-    if not layout.thin:
-        return None
-    owners = np.repeat(partition.part_of, partition.widths)
-    in_top = owners < 0
-    owners[in_top] = partition.parts
-    products = kernels.products_received(layout)
-    striped = layout.thin + np.flatnonzero(in_top[layout.thin :])
-    received = np.cumsum(products[striped])
-    striped_products = float(received[-1]) if striped.size else 0.0
-
-    stripes = 0
-    if lanes >= LEAST_STRIPES and costs.ENTRY * striped_products > 2 * least_task():
-        stripes = lanes
-        stripe = (received - products[striped] / 2) * (stripes / striped_products)
-        owners[striped] += 1 + np.minimum(stripe.astype(np.int32), stripes - 1)
-
-    serial = owners == partition.parts
-    if products[serial].sum() + serial[: layout.thin].sum() > SERIAL_SHARE * (products.sum() + layout.thin):
-        return None
-    owned = kernels.thin_by_owner(layout, owners, partition.parts + 1 + stripes)
-    return ThinTasks(partition.parts, stripes, owners, *owned)
+    @cached
+    def _slots(self) -> Slots:
+        layout = self.layout
+        order = layout.order.size
+        rows, part_starts, border = kernels.slots(layout)
+        first_column = layout.firsts[self._top.first]
+        top_columns = np.r_[layout.part_thin[-2] : layout.thin, first_column:order].astype(np.int32)
+        counts = np.bincount(border, minlength=order)[top_columns]
+        by_column = (order + np.argsort(border, kind="stable")).astype(np.int32)
+        return Slots(rows, part_starts, top_columns, running_sum(counts), by_column)
 
 
 def wide_entries() -> int:
@@ -168,53 +190,12 @@ def wide_entries() -> int:
     return 2 * PIECE_ENTRIES
 
 
-def _solve_schedule(partition: Partition, lanes: int) -> SolveSchedule | None:
-    """None if the tree is too much like a chain for its solves to be shared, whatever the lanes."""
-    layout, top, weights = partition.layout, partition.top_panels, partition.weights
-    widths = partition.widths[top].astype(np.int64)
-    below = widths * (layout.heights[top] - widths)
-    is_wide = below >= wide_entries()
-    loads = np.bincount(partition.part_of + 1, weights, minlength=2)  # the top's, and then each part's
-    shared_in_top = _shared_in_top(partition, is_wide)
-    if loads[0] - shared_in_top + loads[1:].max() > SERIAL_SHARE * weights.sum():
-        return None
-
-    slots = partition.slots
-    sums_cost = 2 * costs.ENTRY * (slots.top_columns.size + slots.by_column.size)
-    pieces = min(lanes, 1 + int(sums_cost / max(least_task() / 2, costs.CALL)))
-    if lanes == 1 or shared_in_top <= (1 - SERIAL_SHARE) * weights[top].sum():
-        return SolveSchedule(lanes, pieces, partition.ranges, slots, None, None)
-
-    cuts = np.where(is_wide, 1 + np.minimum(below // PIECE_ENTRIES, lanes), 1)  # the triangle is a piece too
-    panels = _panel_tasks(layout, top, _begins_chain(layout, top, cuts), cuts)
-    sum_starts = running_sum(np.where(panels.first_tasks >= 0, layout.heights[layout.thin :], 0))
-    return SolveSchedule(lanes, pieces, partition.ranges, slots, panels, sum_starts)
+def _pieces(cost: float, lanes: int) -> int:
+    """Of a plain pass."""
+    return 1 if lanes == 1 else min(threads.PIECES_PER_LANE * lanes, 1 + int(cost / max(least_task(), costs.CALL)))
 
 
-def _shared_in_top(partition: Partition, is_wide: Mask) -> float:
-    """The weight of the top's panels, less that of the heaviest path through those that cannot be cut."""
-    top = partition.top_panels
-    serial = np.zeros(partition.weights.size)
-    serial[top] = np.where(is_wide, 0.0, partition.weights[top])
-    return float(partition.weights[top].sum()) - kernels.heaviest_path(partition.layout.tree, serial)
-
-
-def _begins_chain(layout: Layout, top: Indices, pieces: Indices) -> Mask:
-    """Where the top's panels begin a new chain. In a chain, none is cut and each is the only child of the next."""
-    parents = layout.tree[top]
-    children = np.bincount(np.searchsorted(top, parents[parents >= 0]), minlength=top.size)
-    begins: Mask = (children != 1) | (pieces > 1)
-    begins[1:] |= (parents[:-1] != top[1:]) | (pieces[:-1] > 1)
-    return begins
-
-
-def _panel_tasks(layout: Layout, sequence: Indices, begins: Mask, pieces: Indices) -> PanelTasks:
-    """Tasks for the groups of a sequence of panels that start where `begins`. A panel in pieces is a group alone."""
-    edges = np.append(np.flatnonzero(begins), sequence.size)
-    counts = pieces[edges[:-1]]
-    firsts = running_sum(counts)
-    group = np.repeat(np.arange(counts.size), counts)
-    table = np.column_stack([edges[group], edges[group + 1], np.arange(group.size) - firsts[group], counts[group]])
-    first_tasks = np.full(layout.heights.size - layout.thin, -1, np.int32)
-    first_tasks[sequence - layout.thin] = np.repeat(firsts[:-1], np.diff(edges))
-    return PanelTasks(sequence.astype(np.int32), table.astype(np.int32), first_tasks)
+def _solve_costs(layout: Layout, edges: Indices) -> Vector:
+    """Of the nodes between successive edges."""
+    loads: Vector = np.diff(costs.SOLVE_COLUMN * layout.firsts[edges] + costs.SOLVE_ENTRY * layout.offsets[edges])
+    return loads

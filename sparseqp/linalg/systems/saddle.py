@@ -79,6 +79,7 @@ class Whole:
         self._context = context
         signs = np.repeat(np.array([1, -1], dtype=np.int8) * definite, [n, m])
         first = first_nodes(*matrix.graph, weak.view(np.uint8), n, SHORT, LONGER)
+        self.rows_of_A = matrix.last_rows(n)
         self.ldl = SparseLDL(matrix, signs, context, first)
 
     def cost(self, factorisations: int) -> tuple[float, float]:

@@ -6,6 +6,8 @@ import numpy as np
 
 from sparseqp.arrays import Mask, Sides, Vector
 from sparseqp.kernels.barrier import Limits
+from sparseqp.linalg import costs
+from sparseqp.machine import threads
 from sparseqp.model import Model
 
 
@@ -18,9 +20,9 @@ class Inequalities:
         self.equal_rows = np.flatnonzero(~is_inequality[model.n :]).astype(np.int32)
         self._at = np.concatenate([low, high], dtype=np.int32)
         self._split = low.size
-        self.passes = Limits(
-            self._at, low.size, self.limits, self.equal_rows, model.l[self.equal_rows], model.n, model.m
-        )
+        b = model.l[self.equal_rows]
+        sharing = threads.sharing(costs.INTERIOR_ENTRY * (self._at.size + is_inequality.size))
+        self.passes = Limits(self._at, low.size, self.limits, self.equal_rows, b, model.n, model.m, sharing)
 
     def gather(self, values: Vector) -> Vector:
         """G v."""

@@ -15,15 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparseqp.arrays import Sides, largest
-from sparseqp.kernels import barrier
+from sparseqp.arrays import Sides
 from sparseqp.linalg import costs
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.interior import start
 from sparseqp.methods.interior.inequalities import Inequalities
 from sparseqp.methods.interior.measures import Errors, Measured, Variables, measure
 from sparseqp.methods.interior.system import BarrierSystem, Lengths, Step
-from sparseqp.methods.parts.newton import form_of
+from sparseqp.methods.parts.newton import form_of, saddle_of
 from sparseqp.model import Guess, Model, Point
 from sparseqp.runtime.run import Run
 
@@ -157,7 +156,7 @@ class InteriorPoint:
             mean = now.products / max(slack.size, 1)
             target = min(max(left, 0.0), 1.0) ** 4 * mean
             trust = min(min(lengths) / SHORT, 1.0)
-            fall = barrier.corrected_fall(slack, force, predictor.slack, predictor.force, trust, target)
+            fall = self._limits.passes.corrected_fall(self._now, predictor, trust, target)
             step = self._system.step(now.residuals, fall, self._relaxation.shares(mean, target))
             if step.is_sound:
                 return self._recentred(step, now, target)
@@ -166,18 +165,17 @@ class InteriorPoint:
 
     def _recentred(self, step: Step, now: Measured, target: float) -> Step:
         """Lengthen the step by pulling the products that would stray back towards the others."""
-        slack, force = self._now.slack, self._now.force
         for _ in range(self._correctors):
             rates = step.rates
             lengths = rates.lengths()
             if min(lengths) > LONG_ENOUGH:
                 break
             aims = Lengths(min(lengths.primal + AMBITION, 1.0), min(lengths.dual + AMBITION, 1.0))
-            mean = (now.products + rates.change_of_products(aims)) / slack.size
+            mean = (now.products + rates.change_of_products(aims)) / rates.slack.size
             centre = max(target, AMBITION * mean)
             low = centre / SPREAD
             high = centre * SPREAD
-            fall = barrier.recentred_fall(slack, force, rates.slack, rates.force, *aims, low, high)
+            fall = self._limits.passes.recentred_fall(self._now, rates, aims, low, high)
             other = self._system.step(now.residuals, fall, step.shares, refine=self._system.is_strained)
             if not (other.is_sound and sum(other.rates.lengths()) > 1.01 * sum(lengths)):
                 break
@@ -192,21 +190,17 @@ class InteriorPoint:
         shorter = min(lengths)
         if not self.model.P.nnz or primal == dual or shorter <= SHORT * max(lengths):
             return lengths
-        residual = now.residuals.dual
-        left = largest((1 - dual) * residual + (primal - dual) * (self.model.operators.P @ step.x))
-        return Lengths(shorter, shorter) if left > (1 - 0.5 * shorter) * largest(residual) else lengths
+        left, before = saddle_of(self.model).dual_residual_after(now.residuals.dual, 1 - dual, step.x, primal - dual)
+        return Lengths(shorter, shorter) if left > (1 - 0.5 * shorter) * before else lengths
 
     def _advance(self, step: Step, now: Measured) -> float:
         """Take the step, and return its length."""
         lengths = self._lengths(step, now)
-        old = self._before = self._now
-        slack, force = step.rates.slack, step.rates.force
-        barrier.advance(old.slack, lengths.primal, slack)
-        barrier.advance(old.force, lengths.dual, force)
-        dy = step.rows[self._limits.equal_rows]
-        self._now = Variables(old.x + lengths.primal * step.x, old.y + lengths.dual * dy, slack, force)
+        self._before = self._now
+        moved, primal_step, dual_step = self._limits.passes.advance(self._now, step, lengths)
+        self._now = Variables(*moved)
         self._relaxation = self._relaxation.after(lengths.primal * step.shares.primal, lengths.dual * step.shares.dual)
-        self._system.relax(largest(step.x), largest(dy))
+        self._system.relax(primal_step, dual_step)
         return min(lengths)
 
     def _proves(self, now: Measured, previous: Point) -> bool:

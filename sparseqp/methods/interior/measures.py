@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from sparseqp.arrays import Vector
-from sparseqp.kernels import barrier
 from sparseqp.methods.interior.inequalities import Inequalities
+from sparseqp.methods.parts.newton import saddle_of
 from sparseqp.model import Model, Point
 
 
@@ -66,12 +66,11 @@ class Measured(NamedTuple):
 
 def measure(model: Model, limits: Inequalities, now: Variables, least_objective: float) -> Measured:
     """The gap is measured against the objective's terms plus `least_objective`."""
-    operators = model.operators
     multipliers = limits.passes.multipliers(now.force, now.y)
     point = Point(now.x, multipliers[model.n :], multipliers[: model.n])
-    Px = operators.P @ now.x
-    dual = Dual(*barrier.dual_residual(now.x, Px, model.q, operators.At @ point.y, multipliers))
-    primal = Primal(*limits.passes.primal_residuals(now.x, operators.A @ now.x, now.y, now.slack, now.force))
+    Px, Aty, Ax = saddle_of(model).products(point.x, point.y)
+    dual = Dual(*limits.passes.dual_residual(now.x, Px, model.q, Aty, multipliers))
+    primal = Primal(*limits.passes.primal_residuals(now.x, Ax, now.y, now.slack, now.force))
     gap = dual.curvature + dual.slope + primal.support
     errors = Errors(primal.error, dual.error, max(abs(gap), primal.products))
     scales = Errors(

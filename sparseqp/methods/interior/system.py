@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from sparseqp.arrays import Vector
@@ -24,6 +25,9 @@ LEAST_BALANCE, MOST_BALANCE = 1e-3, 1e6
 INEXACT = 1e-2  # a step may leave this share of the residual that it is to remove
 NEGLIGIBLE = 0.1  # of the worst error: a smaller residual need not be removed that well
 UNSOUND = 10.0  # one that leaves this many times more is refused
+# A solve's error seldom grows by more than this from one factor to the next. While that would still leave it as much
+# below what is wanted, it is not measured.
+ERROR_GROWTH = 100.0
 
 
 class Weights(NamedTuple):
@@ -89,6 +93,7 @@ class BarrierSystem:
         self._balance = 1.0  # gives the proximal terms the units of a multiplier over a variable, and the reverse
         self._newton: Newton | None = None
         self._wanted: Wanted | None = None
+        self._likely_error = math.inf  # of a solve with the present factor, over what is wanted
 
     def adapt(self, now: Measured) -> None:
         """Set the accuracy of the next steps, and the balance, from an iterate."""
@@ -119,6 +124,7 @@ class BarrierSystem:
         """Answer an unsound step with more regularisation. False if there can be no more."""
         self._regularisation *= STIFFENING
         self._floor = self._regularisation
+        self._likely_error = math.inf
         return self._regularisation < 1
 
     @property
@@ -134,16 +140,21 @@ class BarrierSystem:
         self._weights = Weights(slack, force, reciprocals, diagonal)
         self._newton = None  # frees the old factor before the new one is made
         self._newton = Newton(self._model, diagonal)
+        self._likely_error *= ERROR_GROWTH
 
     def step(self, residuals: Residuals, fall: Vector, shares: Shares = ALL, refine: bool = True) -> Step:
         """The Newton step that removes shares of the residuals, and lowers each slack * force by its share `fall`."""
         assert self._newton is not None
         rhs = self._passes.right_hand_side(residuals, *shares, fall, self._weights)
-        if refine:
+        if refine and ERROR_GROWTH * self._likely_error > 1:
             solution, error = self._newton.solve(rhs, self._wanted or share_of(rhs, 1e-7))
+            is_telling = self._wanted is not None and not self.is_strained
+            self._likely_error = max(error, ERROR_GROWTH**-5) if is_telling else math.inf
         else:
             solution = self._newton.rough(rhs)
             error = 0.0
         rates = Rates(*self._passes.rates(solution, rhs, residuals.inequalities, shares.primal, fall, self._weights))
         n = self._model.n
-        return Step(solution[:n], solution[n:], rates, shares, is_sound=error <= UNSOUND)
+        return Step(
+            solution[:n], solution[n:], rates, shares, is_sound=error <= UNSOUND and math.isfinite(rates.by_both)
+        )

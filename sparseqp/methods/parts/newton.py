@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseqp.arrays import Vector, largest
-from sparseqp.kernels.products import subtract_image
 from sparseqp.linalg.operators.matrices import diagonal_of
-from sparseqp.linalg.sparse import HUGE
-from sparseqp.linalg.systems.saddle import Form, Tiny, cheapest_form
+from sparseqp.linalg.operators.saddle import SaddleProducts
+from sparseqp.linalg.systems.saddle import Form, Tiny, Whole, cheapest_form
 from sparseqp.model import Model
 
 MAX_REFINEMENTS = 6
@@ -26,6 +25,18 @@ class Wanted(NamedTuple):
 def form_of(model: Model) -> Form:
     """How the model's system is factorised. It is chosen and ordered once for each pair of matrices."""
     return model.matrices.keep("form", lambda: _new_form(model))
+
+
+def saddle_of(model: Model) -> SaddleProducts:
+    """The products with the model's system. A sparse factor's copy of the rows lets threads share them."""
+
+    def make() -> SaddleProducts:
+        form = form_of(model)
+        operators = model.operators
+        rows_of_A = form.rows_of_A if isinstance(form, Whole) else None
+        return SaddleProducts(operators.P, operators.A, operators.At, rows_of_A, model.n, model.m)
+
+    return model.matrices.keep("saddle", make)
 
 
 def _new_form(model: Model) -> Form:
@@ -49,8 +60,7 @@ class Newton:
     def __init__(self, model: Model, diagonal: Vector) -> None:
         model.matrices.forget("face")
         # Not the model itself: it may keep this object, and a cycle would keep the factor's memory from being freed.
-        self._product = model.operators.kkt
-        self._n = model.n
+        self._saddle = saddle_of(model)
         self._diagonal = diagonal
         form, self.is_strained = form_of(model), False  # until a solve needs refinement
         self._inverse = form.inverse(diagonal) or _broken_down
@@ -82,8 +92,7 @@ class Newton:
         return solution, error
 
     def _residual(self, rhs: Vector, solution: Vector, wanted: Wanted) -> tuple[Vector, float]:
-        residual = self._product(solution)  # which the next line overwrites with what it leaves of rhs
-        dual, primal = subtract_image(rhs, residual, self._diagonal, solution, self._n, HUGE)
+        residual, dual, primal = self._saddle.residual(rhs, self._diagonal, solution)
         return residual, max(dual / wanted.dual, primal / wanted.primal)
 
 

@@ -1,0 +1,3 @@
+from sparseqp.arrays import Indices
+
+def block_edges(n: int, m: int, entries: Indices | None = None) -> Indices: ...

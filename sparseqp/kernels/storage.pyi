@@ -1,0 +1,6 @@
+from sparseqp.arrays import Mask, Sides, Vector
+from sparseqp.linalg.sparse.layout import Layout
+
+class Storage:
+    def __init__(self, layout: Layout, signs: Sides, noise: float, lift: float, removed: float) -> None: ...
+    def report(self) -> tuple[Vector, Mask]: ...
