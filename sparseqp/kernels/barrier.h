@@ -69,15 +69,17 @@ CLONED static void dual_residuals(
     *totals = (DualTotals){curvature, slope, check, error, term, size, multiplier};
 }
 
-/* reciprocal = 1 / (slack + regularisation * force), and weight = force * reciprocal. */
-CLONED static void limit_weights(
-    ptrdiff_t count, const double *slack, const double *force, double regularisation, double *reciprocal, double *weight
-) {
+typedef struct { /* some successive limits at an iterate */
+    ptrdiff_t count;
+    double sign;
+    const double *slack, *force;
+    double regularisation; /* which makes each one's pivot  slack + regularisation * force */
+} Pairs;
+
+/* weight = force / pivot. */
+CLONED static void limit_weights(Pairs p, double *weight) {
     SIMD()
-    for (ptrdiff_t k = 0; k < count; k++) {
-        reciprocal[k] = 1 / (slack[k] + regularisation * force[k]);
-        weight[k] = force[k] * reciprocal[k];
-    }
+    for (ptrdiff_t k = 0; k < p.count; k++) weight[k] = p.force[k] / (p.slack[k] + p.regularisation * p.force[k]);
 }
 
 /* Overwrite each row's weight with its diagonal entry, -1 / weight, which is no larger in size than `removed`. */
@@ -86,17 +88,13 @@ CLONED static void row_diagonal(ptrdiff_t count, double removed, double *weight)
     for (ptrdiff_t k = 0; k < count; k++) weight[k] = -lesser(1 / weight[k], removed);
 }
 
-typedef struct { /* the vectors of one Newton step that have an entry for each limit */
-    const double *slack, *force, *reciprocal, *residual, *fall;
-    double primal_share;
-} LimitStep;
-
-/* Each limit's term in the right-hand side, from limit `first` on. */
-CLONED static void limit_terms(ptrdiff_t first, ptrdiff_t count, double sign, const LimitStep *step, double *term) {
-    const LimitStep s = *step;
+/* Each limit's term in the right-hand side of the step that removes this share of its residual. */
+CLONED static void limit_terms(Pairs p, const double *fall, double share, const double *residual, double *term) {
     SIMD()
-    for (ptrdiff_t k = first; k < first + count; k++)
-        term[k - first] = sign * s.force[k] * s.reciprocal[k] * (s.fall[k] * s.slack[k] - s.primal_share * s.residual[k]);
+    for (ptrdiff_t k = 0; k < p.count; k++) {
+        const double reciprocal = 1 / (p.slack[k] + p.regularisation * p.force[k]);
+        term[k] = p.sign * p.force[k] * reciprocal * (fall[k] * p.slack[k] - share * residual[k]);
+    }
 }
 
 typedef struct {
@@ -104,20 +102,19 @@ typedef struct {
     double slack_loss, force_loss;
 } RateTotals;
 
-/* The rates of the limits from `first` on, given the `change` of the values that they limit. */
+/* The rates of the forces in that step, given the `change` of the values that are limited. */
 CLONED static void limit_rates(
-    ptrdiff_t first, ptrdiff_t count, double sign, const LimitStep *step, const double *change, double *slack_rate,
-    double *force_rate, RateTotals *totals
+    Pairs p, const double *fall, double share, const double *residual, const double *change, double *force_rate,
+    RateTotals *totals
 ) {
-    const LimitStep s = *step;
     double slack_loss = 0, force_loss = 0, by_slack = 0, by_force = 0, by_both = 0;
     SIMD(reduction(max : slack_loss, force_loss) reduction(+ : by_slack, by_force, by_both))
-    for (ptrdiff_t k = first; k < first + count; k++) {
-        const double approach = sign * change[k - first] + s.primal_share * s.residual[k];
-        const double of_force = s.reciprocal[k] * (approach - s.fall[k] * s.slack[k]);
-        const double of_slack = -(s.fall[k] + of_force);
-        const double product = s.slack[k] * s.force[k];
-        slack_rate[k] = of_slack;
+    for (ptrdiff_t k = 0; k < p.count; k++) {
+        const double reciprocal = 1 / (p.slack[k] + p.regularisation * p.force[k]);
+        const double approach = p.sign * change[k] + share * residual[k];
+        const double of_force = reciprocal * (approach - fall[k] * p.slack[k]);
+        const double of_slack = -(fall[k] + of_force);
+        const double product = p.slack[k] * p.force[k];
         force_rate[k] = of_force;
         slack_loss = higher(-of_slack, slack_loss);
         force_loss = higher(-of_force, force_loss);
@@ -132,39 +129,36 @@ CLONED static void limit_rates(
     totals->by_both += by_both;
 }
 
-typedef struct { /* an iterate's slacks and forces, and the rates of a step from it */
-    const double *slack, *force, *slack_rate, *force_rate;
-} Pairs;
-
-/* fall = 1 + trust * (the product of the rates) - target / (slack * force). */
-CLONED static void corrected_falls(
-    ptrdiff_t first, ptrdiff_t count, const Pairs *pairs, double trust, double target, double *fall
-) {
-    const Pairs p = *pairs;
+/* fall = 1 + trust * (the product of the predictor's rates) - target / (slack * force). */
+CLONED static void corrected_falls(Pairs p, const double *force_rate, double trust, double target, double *fall) {
     SIMD()
-    for (ptrdiff_t k = first; k < first + count; k++)
-        fall[k] = 1 + trust * p.slack_rate[k] * p.force_rate[k] - target / (p.slack[k] * p.force[k]);
+    for (ptrdiff_t k = 0; k < p.count; k++)
+        fall[k] = 1 - trust * (1 + force_rate[k]) * force_rate[k] - target / (p.slack[k] * p.force[k]);
 }
 
-/* The step's own fall, less the pull that takes the product reached at these lengths into [low, high]. */
-CLONED static void recentred_falls(
-    ptrdiff_t first, ptrdiff_t count, const Pairs *pairs, double primal, double dual, double low, double high,
-    double *fall
-) {
-    const Pairs p = *pairs;
+typedef struct {
+    double primal, dual; /* lengths */
+    double low, high;    /* the range for the products */
+} Corridor;
+
+/* An earlier step's fall, less the pull that takes the product reached at these lengths into the range. */
+CLONED static void recentred_falls(Pairs p, const double *earlier, const double *force_rate, Corridor c, double *fall) {
     SIMD()
-    for (ptrdiff_t k = first; k < first + count; k++) {
+    for (ptrdiff_t k = 0; k < p.count; k++) {
         const double product = p.slack[k] * p.force[k];
-        const double reached = product * (1 + primal * p.slack_rate[k]) * (1 + dual * p.force_rate[k]);
-        const double pull = higher(lesser(higher(reached, low), high) - reached, -high);
-        fall[k] = -(p.slack_rate[k] + p.force_rate[k]) - pull / product;
+        const double reached = product * (1 - c.primal * (earlier[k] + force_rate[k])) * (1 + c.dual * force_rate[k]);
+        const double pull = higher(lesser(higher(reached, c.low), c.high) - reached, -c.high);
+        fall[k] = earlier[k] - pull / product;
     }
 }
 
-/* Overwrite the rates with the values after a step of this length. */
-CLONED static void grow(ptrdiff_t count, const double *values, double length, double *rates) {
+/* Overwrite a step's falls with the slacks at these lengths, and its rates with the forces. */
+CLONED static void advance_pairs(Pairs p, double primal, double dual, double *fall, double *force_rate) {
     SIMD()
-    for (ptrdiff_t k = 0; k < count; k++) rates[k] = values[k] * (1 + length * rates[k]);
+    for (ptrdiff_t k = 0; k < p.count; k++) {
+        fall[k] = p.slack[k] * (1 - primal * (fall[k] + force_rate[k]));
+        force_rate[k] = p.force[k] * (1 + dual * force_rate[k]);
+    }
 }
 
 /* moved = values + length * change. */

@@ -3,6 +3,18 @@ from typing import Any
 from sparseqp.arrays import Indices, Vector
 from sparseqp.machine.threads import Sharing
 
+class Aim:
+    fall: Vector
+
+class Uniform(Aim):
+    def __init__(self, fall: float) -> None: ...
+
+class Corrected(Aim):
+    def __init__(self, predictor: Any, trust: float, target: float) -> None: ...
+
+class Recentred(Aim):
+    def __init__(self, rates: Any, lengths: Any, low: float, high: float) -> None: ...
+
 class Limits:
     def __init__(
         self, at: Indices, split: int, limits: Vector, equal: Indices, b: Vector, n: int, m: int, sharing: Sharing
@@ -22,15 +34,11 @@ class Limits:
         on_equalities: float,
         on_inequalities: float,
         removed: float,
-    ) -> tuple[Vector, Vector]: ...
-    def right_hand_side(
-        self, residuals: Any, primal_share: float, dual_share: float, fall: Vector, weights: Any
     ) -> Vector: ...
+    def right_hand_side(self, residuals: Any, shares: Any, aim: Aim, weights: Any) -> Vector: ...
     def rates(
-        self, solution: Vector, rhs: Vector, inequalities: Vector, primal_share: float, fall: Vector, weights: Any
+        self, solution: Vector, rhs: Vector, residuals: Any, shares: Any, aim: Aim, weights: Any
     ) -> tuple[Vector, Vector, float, float, float, float, float]: ...
-    def corrected_fall(self, now: Any, predictor: Any, trust: float, target: float) -> Vector: ...
-    def recentred_fall(self, now: Any, rates: Any, lengths: Any, low: float, high: float) -> Vector: ...
     def advance(
         self, now: Any, step: Any, lengths: Any
     ) -> tuple[tuple[Vector, Vector, Vector, Vector], float, float]: ...

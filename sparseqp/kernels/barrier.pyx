@@ -2,6 +2,9 @@
 
 A step changes each slack and each multiplier by a share of itself, which is called its rate here. To first order,
 their product then falls by the share  fall = -(slack rate + multiplier rate).
+
+The passes take as long as their vectors take to come from memory. So they keep only the falls and the multipliers'
+rates, and work out the rest again where it is needed.
 """
 
 import numpy as np
@@ -22,18 +25,14 @@ cdef extern from "barrier.h" nogil:
         double curvature, slope, check, error, largest_term, largest_x, largest_multiplier
     ctypedef struct RateTotals:
         double by_slack, by_force, by_both, slack_loss, force_loss
-    ctypedef struct LimitStep:
-        const double *slack
-        const double *force
-        const double *reciprocal
-        const double *residual
-        const double *fall
-        double primal_share
     ctypedef struct Pairs:
+        Py_ssize_t count
+        double sign
         const double *slack
         const double *force
-        const double *slack_rate
-        const double *force_rate
+        double regularisation
+    ctypedef struct Corridor:
+        double primal, dual, low, high
     double largest_of(Py_ssize_t count, const double *values)
     void limit_residuals(
         Py_ssize_t count, double sign, const double *values, const double *limits, const double *slack,
@@ -46,24 +45,16 @@ cdef extern from "barrier.h" nogil:
         Py_ssize_t count, const double *x, const double *Px, const double *q, const double *Aty, const double *z,
         double *residual, DualTotals *totals,
     )
-    void limit_weights(
-        Py_ssize_t count, const double *slack, const double *force, double regularisation, double *reciprocal,
-        double *weight,
-    )
+    void limit_weights(Pairs pairs, double *weight)
     void row_diagonal(Py_ssize_t count, double removed, double *weight)
-    void limit_terms(Py_ssize_t first, Py_ssize_t count, double sign, const LimitStep *step, double *term)
+    void limit_terms(Pairs pairs, const double *fall, double share, const double *residual, double *term)
     void limit_rates(
-        Py_ssize_t first, Py_ssize_t count, double sign, const LimitStep *step, const double *change,
-        double *slack_rate, double *force_rate, RateTotals *totals,
+        Pairs pairs, const double *fall, double share, const double *residual, const double *change, double *force_rate,
+        RateTotals *totals,
     )
-    void corrected_falls(
-        Py_ssize_t first, Py_ssize_t count, const Pairs *pairs, double trust, double target, double *fall
-    )
-    void recentred_falls(
-        Py_ssize_t first, Py_ssize_t count, const Pairs *pairs, double primal, double dual, double low, double high,
-        double *fall,
-    )
-    void grow(Py_ssize_t count, const double *values, double length, double *rates)
+    void corrected_falls(Pairs pairs, const double *force_rate, double trust, double target, double *fall)
+    void recentred_falls(Pairs pairs, const double *earlier, const double *force_rate, Corridor corridor, double *fall)
+    void advance_pairs(Pairs pairs, double primal, double dual, double *fall, double *force_rate)
     void move(Py_ssize_t count, const double *values, double length, const double *change, double *moved)
 
 # The kinds of constraint.
@@ -103,6 +94,68 @@ cdef inline void scatter(Run run, double factor, const double *terms, double *su
     else:
         for k in range(run.count):
             sums[run.at[k]] += factor * terms[k]
+
+
+cdef class Aim:
+    """The falls that a step is to bring. They are worked out in the pass that makes its right-hand side."""
+
+    cdef readonly object fall
+    cdef double *falls
+
+    cdef int make_room(self, Py_ssize_t count) except -1:
+        self.fall = np.empty(count)
+        self.falls = write(self.fall)
+        return 0
+
+    cdef void work_out(self, Run run, Pairs pairs) noexcept nogil:
+        pass
+
+    cdef const double *of(self, Run run) noexcept nogil:
+        return self.falls + run.first
+
+
+cdef class Uniform(Aim):
+    """The same fall for every product. A fall of one is the predictor's."""
+
+    def __init__(self, double fall):
+        self.make_room(BLOCK)
+        self.fall.fill(fall)
+
+    cdef const double *of(self, Run run) noexcept nogil:
+        return self.falls
+
+
+cdef class Corrected(Aim):
+    """Takes each product to the target, allowing for a share of the predictor's second-order term."""
+
+    cdef const double[::1] predicted
+    cdef double trust, target
+
+    def __init__(self, predictor, double trust, double target):
+        self.predicted = predictor.force
+        self.trust = trust
+        self.target = target
+        self.make_room(self.predicted.shape[0])
+
+    cdef void work_out(self, Run run, Pairs pairs) noexcept nogil:
+        corrected_falls(pairs, &self.predicted[run.first], self.trust, self.target, self.falls + run.first)
+
+
+cdef class Recentred(Aim):
+    """An earlier step's falls, changed so that they pull the products reached at these lengths into [low, high]."""
+
+    cdef const double[::1] earlier, force_rate
+    cdef Corridor corridor
+
+    def __init__(self, rates, lengths, double low, double high):
+        self.earlier = rates.fall
+        self.force_rate = rates.force
+        self.corridor = Corridor(primal=lengths.primal, dual=lengths.dual, low=low, high=high)
+        self.make_room(self.force_rate.shape[0])
+
+    cdef void work_out(self, Run run, Pairs pairs) noexcept nogil:
+        cdef Py_ssize_t k = run.first
+        recentred_falls(pairs, &self.earlier[k], &self.force_rate[k], self.corridor, self.falls + k)
 
 
 cdef class Limits:
@@ -190,88 +243,60 @@ cdef class Limits:
         return residual, error, *sizes, totals.curvature, totals.slope
 
     def weigh(self, slack, force, double on_variables, double on_equalities, double on_inequalities, double removed):
-        """Each limit's 1 / (slack + regularisation * force), and the diagonal of the KKT matrix.
+        """The diagonal of the KKT matrix.
 
         The three regularisations are for the variables and for the two kinds of row. Bounds need none.
         """
-        cdef Weighing job = Weighing()
-        reciprocals = np.empty(self.count)
+        cdef Weighing job = Weighing(slack, force, on_inequalities)
         diagonal = np.empty(self.n + self.m)
-        job.slack = read(slack)
-        job.force = read(force)
         job.on_variables = on_variables
         job.on_equalities = on_equalities
-        job.on_inequalities = on_inequalities
         job.removed = removed
-        job.reciprocals = write(reciprocals)
         job.diagonal = write(diagonal)
         self.make(job)
-        return reciprocals, diagonal
+        return diagonal
 
-    def right_hand_side(self, residuals, double primal_share, double dual_share, fall, weights):
-        """For the step that removes these shares of the residuals, and lowers each product by its share `fall`."""
-        cdef RightHandSide job = RightHandSide()
+    def right_hand_side(self, residuals, shares, Aim aim not None, weights):
+        """For the step that removes these shares of the residuals."""
+        cdef RightHandSide job = RightHandSide(weights.slack, weights.force, weights.on_inequalities)
         rhs = np.empty(self.n + self.m)
-        job.step = limit_step(weights, residuals.inequalities, primal_share, fall)
+        job.aim = aim
+        job.primal_share = shares.primal
+        job.dual_share = shares.dual
         job.dual = read(residuals.dual)
-        job.dual_share = dual_share
         job.equalities = read(residuals.equalities)
+        job.inequalities = read(residuals.inequalities)
         job.diagonal = read(weights.diagonal)
         job.rhs = write(rhs)
         self.make(job)
         return rhs
 
-    def rates(self, solution, rhs, inequalities, double primal_share, fall, weights):
-        """The fields of `interior.system.Rates`, from the KKT system's solution."""
-        cdef Rating job = Rating()
+    def rates(self, solution, rhs, residuals, shares, Aim aim not None, weights):
+        """The fields of `interior.system.Rates`, from the solution for that right-hand side."""
+        cdef Rating job = Rating(weights.slack, weights.force, weights.on_inequalities)
         cdef RateTotals totals
-        of_slack = np.empty(self.count)
         of_force = np.empty(self.count)
-        job.step = limit_step(weights, inequalities, primal_share, fall)
+        job.aim = aim
+        job.primal_share = shares.primal
+        job.inequalities = read(residuals.inequalities)
         job.solution = read(solution)
         job.rhs = read(rhs)
         job.diagonal = read(weights.diagonal)
-        job.of_slack = write(of_slack)
         job.of_force = write(of_force)
         self.make(job)
         job.combine(<double *>&totals, 3, 2)
         losses = totals.slack_loss, totals.force_loss
-        return of_slack, of_force, *losses, totals.by_slack, totals.by_force, totals.by_both
-
-    def corrected_fall(self, now, predictor, double trust, double target):
-        """The fall that takes each product to the target, allowing for a share of the predictor's second-order term."""
-        cdef Correcting job = Correcting()
-        fall = np.empty(self.count)
-        job.pairs = pairs_of(now, predictor)
-        job.trust = trust
-        job.target = target
-        job.fall = write(fall)
-        self.make(job)
-        return fall
-
-    def recentred_fall(self, now, rates, lengths, double low, double high):
-        """A step's fall, changed so that it pulls the products reached at these lengths into [low, high]."""
-        cdef Recentring job = Recentring()
-        fall = np.empty(self.count)
-        job.pairs = pairs_of(now, rates)
-        job.primal = lengths.primal
-        job.dual = lengths.dual
-        job.low = low
-        job.high = high
-        job.fall = write(fall)
-        self.make(job)
-        return fall
+        return aim.fall, of_force, *losses, totals.by_slack, totals.by_force, totals.by_both
 
     def advance(self, now, step, lengths):
         """The fields of the `Variables` after a step, and the largest changes of x and of y in a full one.
 
-        The new slacks and forces take the place of the step's rates.
+        The new slacks and forces take the place of the step's falls and rates.
         """
-        cdef Advancing job = Advancing()
+        cdef Advancing job = Advancing(now.slack, now.force, 0)
         cdef double largest_changes[2]
         x = np.empty(self.n)
         y = np.empty(self.equal.shape[0])
-        job.pairs = pairs_of(now, step.rates)
         job.primal = lengths.primal
         job.dual = lengths.dual
         job.old_x = read(now.x)
@@ -280,34 +305,38 @@ cdef class Limits:
         job.change_of_rows = read(step.rows)
         job.x = write(x)
         job.y = write(y)
-        job.slack = write(step.rates.slack)
-        job.force = write(step.rates.force)
+        job.fall = write(step.rates.fall)
+        job.force_rate = write(step.rates.force)
         self.make(job)
         job.combine(largest_changes, 0, 2)
-        return (x, y, step.rates.slack, step.rates.force), largest_changes[0], largest_changes[1]
-
-
-cdef LimitStep limit_step(weights, inequalities, double primal_share, fall) except *:
-    return LimitStep(
-        slack=read(weights.slack),
-        force=read(weights.force),
-        reciprocal=read(weights.reciprocals),
-        residual=read(inequalities),
-        fall=read(fall),
-        primal_share=primal_share,
-    )
-
-
-cdef Pairs pairs_of(now, rates) except *:
-    return Pairs(
-        slack=read(now.slack), force=read(now.force), slack_rate=read(rates.slack), force_rate=read(rates.force)
-    )
+        return (x, y, step.rates.fall, step.rates.force), largest_changes[0], largest_changes[1]
 
 
 cdef class OverLimits(Pass):
     """There is a subclass for each method of `Limits`, which holds the vectors while it runs."""
 
     cdef Limits limits
+
+
+cdef class OverPairs(OverLimits):
+    cdef const double *slack
+    cdef const double *force
+    cdef double on_inequalities
+
+    def __init__(self, slack, force, double on_inequalities):
+        self.slack = read(slack)
+        self.force = read(force)
+        self.on_inequalities = on_inequalities
+
+    cdef inline Pairs pairs(self, Run run, bint has_rows) noexcept nogil:
+        cdef double regularisation = self.on_inequalities if has_rows else 0
+        return Pairs(
+            count=run.count,
+            sign=run.sign,
+            slack=self.slack + run.first,
+            force=self.force + run.first,
+            regularisation=regularisation,
+        )
 
 
 cdef class Multipliers(OverLimits):
@@ -376,16 +405,12 @@ cdef class DualResidual(OverLimits):
         )
 
 
-cdef class Weighing(OverLimits):
-    cdef const double *slack
-    cdef const double *force
-    cdef double on_variables, on_equalities, on_inequalities, removed
-    cdef double *reciprocals
+cdef class Weighing(OverPairs):
+    cdef double on_variables, on_equalities, removed
     cdef double *diagonal
 
     cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
         cdef bint has_rows = low >= self.n
-        cdef double regularisation = self.on_inequalities if has_rows else 0
         cdef double least_weight = 0 if has_rows else self.on_variables
         cdef double equality_weight = 1 / self.on_equalities
         cdef double *diagonal = self.diagonal
@@ -396,8 +421,7 @@ cdef class Weighing(OverLimits):
             diagonal[k] = least_weight
         for kind in range(EQUAL):
             run = self.limits.run(kind, number)
-            k = run.first
-            limit_weights(run.count, self.slack + k, self.force + k, regularisation, self.reciprocals + k, weights)
+            limit_weights(self.pairs(run, has_rows), weights)
             scatter(run, 1, weights, diagonal)
         if has_rows:
             run = self.limits.run(EQUAL, number)
@@ -406,12 +430,13 @@ cdef class Weighing(OverLimits):
             row_diagonal(high - low, self.removed, diagonal + low)
 
 
-cdef class RightHandSide(OverLimits):
-    cdef LimitStep step
+cdef class RightHandSide(OverPairs):
+    cdef Aim aim
+    cdef double primal_share, dual_share
     cdef const double *dual
     cdef const double *equalities
+    cdef const double *inequalities
     cdef const double *diagonal
-    cdef double dual_share
     cdef double *rhs
 
     cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
@@ -419,6 +444,7 @@ cdef class RightHandSide(OverLimits):
         cdef double dual_share = self.dual_share
         cdef double *rhs = self.rhs
         cdef double terms[BLOCK]
+        cdef Pairs pairs
         cdef Run run
         cdef Py_ssize_t kind, i
         if has_rows:
@@ -428,21 +454,24 @@ cdef class RightHandSide(OverLimits):
                 rhs[i] = -dual_share * self.dual[i]
         for kind in range(EQUAL):
             run = self.limits.run(kind, number)
-            limit_terms(run.first, run.count, run.sign, &self.step, terms)
+            pairs = self.pairs(run, has_rows)
+            self.aim.work_out(run, pairs)
+            limit_terms(pairs, self.aim.of(run), self.primal_share, self.inequalities + run.first, terms)
             scatter(run, 1, terms, rhs)
         run = self.limits.run(EQUAL, number)
         if has_rows and run.count < high - low:
             for i in range(low, high):
                 rhs[i] *= -self.diagonal[i]
-        scatter(run, -self.step.primal_share, self.equalities + run.first, rhs + self.n)
+        scatter(run, -self.primal_share, self.equalities + run.first, rhs + self.n)
 
 
-cdef class Rating(OverLimits):
-    cdef LimitStep step
+cdef class Rating(OverPairs):
+    cdef Aim aim
+    cdef double primal_share
+    cdef const double *inequalities
     cdef const double *solution
     cdef const double *rhs
     cdef const double *diagonal
-    cdef double *of_slack
     cdef double *of_force
 
     cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
@@ -461,39 +490,12 @@ cdef class Rating(OverLimits):
         for kind in range(EQUAL):
             run = self.limits.run(kind, number)
             limit_rates(
-                run.first, run.count, run.sign, &self.step, gathered(run, changes, buffer), self.of_slack,
-                self.of_force, <RateTotals *>totals,
+                self.pairs(run, low >= self.n), self.aim.of(run), self.primal_share, self.inequalities + run.first,
+                gathered(run, changes, buffer), self.of_force + run.first, <RateTotals *>totals,
             )
 
 
-cdef class Correcting(OverLimits):
-    cdef Pairs pairs
-    cdef double trust, target
-    cdef double *fall
-
-    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
-        cdef Run run
-        cdef Py_ssize_t kind
-        for kind in range(EQUAL):
-            run = self.limits.run(kind, number)
-            corrected_falls(run.first, run.count, &self.pairs, self.trust, self.target, self.fall)
-
-
-cdef class Recentring(OverLimits):
-    cdef Pairs pairs
-    cdef double primal, dual, low, high
-    cdef double *fall
-
-    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
-        cdef Run run
-        cdef Py_ssize_t kind
-        for kind in range(EQUAL):
-            run = self.limits.run(kind, number)
-            recentred_falls(run.first, run.count, &self.pairs, self.primal, self.dual, self.low, self.high, self.fall)
-
-
-cdef class Advancing(OverLimits):
-    cdef Pairs pairs
+cdef class Advancing(OverPairs):
     cdef double primal, dual
     cdef const double *old_x
     cdef const double *old_y
@@ -501,18 +503,18 @@ cdef class Advancing(OverLimits):
     cdef const double *change_of_rows
     cdef double *x
     cdef double *y
-    cdef double *slack
-    cdef double *force
+    cdef double *fall
+    cdef double *force_rate
 
     cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
         cdef const double *change
         cdef double buffer[BLOCK]
         cdef Run run
-        cdef Py_ssize_t kind
+        cdef Py_ssize_t kind, k
         for kind in range(EQUAL):
             run = self.limits.run(kind, number)
-            grow(run.count, self.pairs.slack + run.first, self.primal, self.slack + run.first)
-            grow(run.count, self.pairs.force + run.first, self.dual, self.force + run.first)
+            k = run.first
+            advance_pairs(self.pairs(run, False), self.primal, self.dual, self.fall + k, self.force_rate + k)
         if low < self.n:
             move(high - low, self.old_x + low, self.primal, self.change_of_x + low, self.x + low)
             totals[0] = largest_of(high - low, self.change_of_x + low)

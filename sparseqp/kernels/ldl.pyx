@@ -228,8 +228,9 @@ cdef class Factor(Job):
         cdef Tile tile = self.tile_of(s, task)
         cdef index_t awaited, alike
         cdef Py_ssize_t k
-        for k in range(tile.low, tile.high):
-            work.local[tile.rows[k]] = k
+        if updates:
+            for k in range(tile.low, tile.high):
+                work.local[tile.rows[k]] = k
         if not task.piece and not applied[0]:
             for k in range(tile.width):
                 tile.block[k * tile.height + k] = self.store.pivots[tile.first + k].value

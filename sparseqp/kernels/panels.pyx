@@ -114,6 +114,7 @@ cdef void update_tile(const Tile *tile, Source source, index_t panels, Work *wor
     cdef index_t s = source.panel
     cdef const index_t *rows = store.rows + store.starts[s] + source.at
     cdef const double *mass
+    cdef double pivot
     cdef Py_ssize_t i
     cdef Update update
     update.begin = 0
@@ -137,15 +138,20 @@ cdef void update_tile(const Tile *tile, Source source, index_t panels, Work *wor
     update.first_column = tile.first
     update.strip = work.product
 
-    mass = scale(update.source, update.source_stride, store.firsts[s], update.depth, update.count, work)
-    if not tile.low:  # the masses are the first tile's
-        for i in range(update.count):
-            store.pivots[rows[i]].mass += mass[i]
     for i in range(update.begin, update.end):
         work.relative[i] = work.local[rows[i]]
-    if update.depth == 1:  # a single column is laid out alike in both ways of scaling
-        subtract_one_column(&update)
-    elif work.wide:
+    if update.depth == 1 and not (work.wide and fills_registers(&update)):
+        pivot = store.pivots[store.firsts[s]].value
+        if not tile.low:  # the masses are the first tile's
+            for i in range(update.count):
+                store.pivots[rows[i]].mass += fabs(update.source[i] * pivot * update.source[i])
+        subtract_one_column(&update, pivot)
+        return
+    mass = scale(update.source, update.source_stride, store.firsts[s], update.depth, update.count, work)
+    if not tile.low:
+        for i in range(update.count):
+            store.pivots[rows[i]].mass += mass[i]
+    if work.wide:
         subtract_update(&update)
     elif <double>(update.end - update.begin) * update.count * update.depth <= PLAIN_PRODUCTS:
         subtract_by_loops(&update)
@@ -153,11 +159,17 @@ cdef void update_tile(const Tile *tile, Source source, index_t panels, Work *wor
         subtract_by_blas(&update)
 
 
+cdef inline bint fills_registers(const Update *update) noexcept nogil:
+    """Whether an update has enough rows and columns for a block of registers, and most of the rows side by side."""
+    cdef index_t rows = update.end - update.begin
+    return min(rows, update.count) >= 8 and update.places[update.end - 1] - update.places[update.begin] < 2 * rows
+
+
 cdef inline double *target_column(const Update *update, Py_ssize_t j) noexcept nogil:
     return update.target + (update.columns[j] - update.first_column) * update.target_stride
 
 
-cdef inline void subtract_one_column(const Update *update) noexcept nogil:
+cdef inline void subtract_one_column(const Update *update, double pivot) noexcept nogil:
     """Four of the target's columns at a time, so that each row's place is read once for all of them."""
     cdef double *columns[4]
     cdef double multipliers[4]
@@ -167,7 +179,7 @@ cdef inline void subtract_one_column(const Update *update) noexcept nogil:
     while j + 4 <= update.count:
         for k in range(4):
             columns[k] = target_column(update, j + k)
-            multipliers[k] = update.scaled[j + k]
+            multipliers[k] = update.source[j + k] * pivot
         for i in range(max(update.begin, j), update.end):
             place = update.places[i]
             entry = update.source[i]
@@ -176,7 +188,7 @@ cdef inline void subtract_one_column(const Update *update) noexcept nogil:
         j += 4
     while j < update.count:
         columns[0] = target_column(update, j)
-        multipliers[0] = update.scaled[j]
+        multipliers[0] = update.source[j] * pivot
         for i in range(max(update.begin, j), update.end):
             columns[0][update.places[i]] -= multipliers[0] * update.source[i]
         j += 1

@@ -14,6 +14,7 @@ cdef extern from "substitution.h" nogil:
     enum:
         AHEAD
         LINE
+    double row_times(const index_t *indices, const double *data, Py_ssize_t count, const double *x)
     void add_four(
         double *sums, const double **columns, const double *x, Py_ssize_t begin, Py_ssize_t end, Py_ssize_t ahead
     )
@@ -65,11 +66,17 @@ cdef void forward_panels(
     const Store *store, index_t low, index_t high, const index_t *rows, double *x, double *sums
 ) noexcept nogil:
     cdef const index_t *own_rows
+    cdef double value
     cdef Panel panel
     cdef Py_ssize_t s, i
     for s in range(low, high):
         panel = panel_of(store, s)
         own_rows = rows + store.starts[s]
+        if panel.width == 1:
+            value = x[panel.first]
+            for i in range(1, panel.height):
+                x[own_rows[i]] -= value * panel.block[i]
+            continue
         forward_triangle(&panel, panel.height, x, sums)
         for i in range(panel.width, panel.height):
             x[own_rows[i]] -= sums[i]
@@ -86,10 +93,14 @@ cdef void back_panels(
         if <double>panel.width * (panel.height - panel.width) >= wide:
             back_columns(&panel, 0, panel.width, x, known)
             back_triangle(&panel, panel.width, x, known)
-            continue
-        for i in range(panel.width):
-            x[panel.first + i] *= panel.inverse[i]
-        back_triangle(&panel, panel.height, x, known)
+        elif panel.width == 1:
+            x[panel.first] = x[panel.first] * panel.inverse[0] - row_times(
+                panel.rows + 1, panel.block + 1, panel.height - 1, x
+            )
+        else:
+            for i in range(panel.width):
+                x[panel.first + i] *= panel.inverse[i]
+            back_triangle(&panel, panel.height, x, known)
 
 
 cdef inline index_t take_strip(const Panel *panel, index_t low, index_t high, const double **columns) noexcept nogil:

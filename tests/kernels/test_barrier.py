@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sparseqp.kernels import barrier
 from sparseqp.machine import threads
 from sparseqp.methods.interior.measures import Residuals, Variables
-from sparseqp.methods.interior.system import ALL, Lengths, Rates, Step, Weights
+from sparseqp.methods.interior.system import ALL, Lengths, Rates, Shares, Step, Weights
 from tests.kernels.samples import frozen, limits, normal
 
 each_shape = pytest.mark.parametrize(("n", "m"), [(0, 0), (1, 0), (1, 1), (12, 0), (25, 20), (1100, 1030)])
@@ -50,21 +50,24 @@ def test_multipliers_and_primal_residuals(n, m):
 def test_the_condensed_step_solves_newtons_equations(n, m):
     case, on_variables, on_equalities, on_rows = Case(n, m), 0.1, 0.01, 0.03
     slack, force, A = case.slack, case.force, case.rng.standard_normal((m, n)) / max(n / 25, 1)
-    *residuals, fall = normal(case.rng, n, case.b.size, slack.size, slack.size)
-    residuals = Residuals(*residuals)
-    weighed = case.passes.weigh(slack, force, on_variables, on_equalities, on_rows, 1e60)
-    weights = Weights(slack, force, *map(frozen, weighed))
-    rhs = frozen(case.passes.right_hand_side(residuals, 0.8, 0.6, fall, weights))
+    *residuals, predicted = normal(case.rng, n, case.b.size, slack.size, slack.size)
+    residuals, shares = Residuals(*residuals), Shares(0.8, 0.6)
+    aim = barrier.Corrected(Rates(None, predicted, *[0.0] * 5), 0.5, 0.3)
+    diagonal = frozen(case.passes.weigh(slack, force, on_variables, on_equalities, on_rows, 1e60))
+    weights = Weights(slack, force, on_rows, diagonal)
+    rhs = frozen(case.passes.right_hand_side(residuals, shares, aim, weights))
     matrix = np.block([[np.eye(n), A.T], [A, np.zeros((m, m))]]) + np.diag(weights.diagonal)
     solution = frozen(np.linalg.solve(matrix, rhs))
-    rates = Rates(*case.passes.rates(solution, rhs, residuals.inequalities, 0.8, fall, weights))
-    dx, dy, dslack, dforce = solution[:n], solution[n + case.equal], slack * rates.slack, force * rates.force
+    rates = Rates(*case.passes.rates(solution, rhs, residuals, shares, aim, weights))
+    fall, of_slack = rates.fall, -(rates.fall + rates.force)
+    assert_allclose(slack * force * fall, slack * force * (1 - 0.5 * (1 + predicted) * predicted) - 0.3)
+    dx, dy, dslack, dforce = solution[:n], solution[n + case.equal], slack * of_slack, force * rates.force
     C, E, is_row = case.G @ np.r_[np.eye(n), A], A[case.equal], case.G[:, n:].any(axis=1)
     assert_allclose((1 + on_variables) * dx + C.T @ dforce + E.T @ dy, -0.6 * residuals.dual, atol=1e-10)
     assert_allclose(E @ dx - on_equalities * dy, -0.8 * residuals.equalities, atol=1e-10)
     assert_allclose(C @ dx + dslack - on_rows * is_row * dforce, -0.8 * residuals.inequalities, atol=1e-10)
     assert_allclose(force * dslack + slack * dforce, -fall * slack * force, atol=1e-10)
-    assert_allclose([rates.slack_loss, rates.force_loss], [-rates.slack.min(initial=0), -rates.force.min(initial=0)])
+    assert_allclose([rates.slack_loss, rates.force_loss], [-of_slack.min(initial=0), -rates.force.min(initial=0)])
     reached = (slack + 0.7 * dslack) @ (force + 0.4 * dforce)
     assert slack @ force + rates.change_of_products(Lengths(0.7, 0.4)) == pytest.approx(reached)
 
@@ -89,16 +92,19 @@ def test_falls_and_steps(n, m):
     case, lengths = Case(n, m), Lengths(0.7, 0.4)
     slack, force, products = case.slack, case.force, case.slack * case.force
     x, y, dx, drows, of_slack, of_force = normal(case.rng, n, case.b.size, n, m, slack.size, slack.size)
-    now, rates = Variables(x, y, slack, force), Rates(of_slack.copy(), of_force.copy(), *[0.0] * 5)
-    corrected = case.passes.corrected_fall(now, rates, 0.5, 0.3)
-    assert_allclose(products * corrected, products * (1 + 0.5 * of_slack * of_force) - 0.3)
+    now, rates = Variables(x, y, slack, force), Rates(-(of_slack + of_force), of_force.copy(), *[0.0] * 5)
     reached = products * (1 + 0.7 * of_slack) * (1 + 0.4 * of_force)
     pull = np.maximum(np.clip(reached, 0.2, 0.9) - reached, -0.9)
-    assert_allclose(case.passes.recentred_fall(now, rates, lengths, 0.2, 0.9), -(of_slack + of_force) - pull / products)
+    aim, residuals = barrier.Recentred(rates, lengths, 0.2, 0.9), Residuals(x, y, slack)
+    weights = Weights(slack, force, 0.0, np.ones(n + m))
+    rhs = case.passes.right_hand_side(residuals, ALL, barrier.Uniform(2.0), weights)
+    assert_allclose(rhs[:n], (case.G.T @ force)[:n] - x, atol=1e-13)
+    case.passes.right_hand_side(residuals, ALL, aim, weights)
+    assert_allclose(aim.fall, rates.fall - pull / products)
     moved, *changes = case.passes.advance(now, Step(dx, drows, rates, ALL, True), lengths)
     dy = drows[case.equal]
     expected = x + 0.7 * dx, y + 0.4 * dy, slack * (1 + 0.7 * of_slack), force * (1 + 0.4 * of_force)
-    assert_array_equal(np.concatenate(moved), np.concatenate(expected))
+    assert_allclose(np.concatenate(moved), np.concatenate(expected))
     assert changes == [top(dx), top(dy)]
 
 

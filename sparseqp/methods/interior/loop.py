@@ -13,9 +13,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from sparseqp.arrays import Sides
+from sparseqp.kernels.barrier import Corrected, Recentred, Uniform
 from sparseqp.linalg import costs
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.interior import start
@@ -39,6 +38,7 @@ MAX_RAISES, SETTLING = 4, 3  # of the start, and the steps that each is given
 CORRECTOR_WORTH, MAX_CORRECTORS = 3.0, 5
 AMBITION, LONG_ENOUGH = 0.3, 0.9  # the gain in length that a corrector aims for, and the length that needs none
 SPREAD = 10.0  # products within this factor of the target are left alone
+PREDICTOR = Uniform(1.0)  # the aim that takes every product to zero
 
 
 class Iterate(NamedTuple):
@@ -89,7 +89,6 @@ class InteriorPoint:
         factor, solve = form_of(model).cost(costs.INTERIOR_STEPS)
         solves_in_a_factor = factor / (solve + model.matrices.product_cost)
         self._correctors = min(1 + int(solves_in_a_factor / CORRECTOR_WORTH), MAX_CORRECTORS)
-        self._whole_fall = np.ones(limits.limits.size)
         first = start.cold(model, limits, self._system) if guess is None else start.warm(model, limits, guess.point)
         self._now, self._relaxation = first
         self._before = self._now
@@ -149,15 +148,15 @@ class InteriorPoint:
         slack, force = self._now.slack, self._now.force
         while True:
             self._system.factorise(slack, force)
-            predictor = self._system.step(now.residuals, self._whole_fall, refine=False).rates
+            predictor = self._system.step(now.residuals, PREDICTOR, refine=False).rates
             lengths = predictor.lengths()
             # The more of slack'force the predictor would leave, the nearer the step keeps to the present products.
             left = 1 + predictor.change_of_products(lengths) / (now.products or 1.0)
             mean = now.products / max(slack.size, 1)
             target = min(max(left, 0.0), 1.0) ** 4 * mean
             trust = min(min(lengths) / SHORT, 1.0)
-            fall = self._limits.passes.corrected_fall(self._now, predictor, trust, target)
-            step = self._system.step(now.residuals, fall, self._relaxation.shares(mean, target))
+            aim = Corrected(predictor, trust, target)
+            step = self._system.step(now.residuals, aim, self._relaxation.shares(mean, target))
             if step.is_sound:
                 return self._recentred(step, now, target)
             if not self._system.stiffen():
@@ -170,13 +169,11 @@ class InteriorPoint:
             lengths = rates.lengths()
             if min(lengths) > LONG_ENOUGH:
                 break
-            aims = Lengths(min(lengths.primal + AMBITION, 1.0), min(lengths.dual + AMBITION, 1.0))
-            mean = (now.products + rates.change_of_products(aims)) / rates.slack.size
+            longer = Lengths(min(lengths.primal + AMBITION, 1.0), min(lengths.dual + AMBITION, 1.0))
+            mean = (now.products + rates.change_of_products(longer)) / rates.force.size
             centre = max(target, AMBITION * mean)
-            low = centre / SPREAD
-            high = centre * SPREAD
-            fall = self._limits.passes.recentred_fall(self._now, rates, aims, low, high)
-            other = self._system.step(now.residuals, fall, step.shares, refine=self._system.is_strained)
+            aim = Recentred(rates, longer, low=centre / SPREAD, high=centre * SPREAD)
+            other = self._system.step(now.residuals, aim, step.shares, refine=self._system.is_strained)
             if not (other.is_sound and sum(other.rates.lengths()) > 1.01 * sum(lengths)):
                 break
             step = other

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparseqp.arrays import Vector, dot, largest, norm
+from sparseqp.kernels.barrier import Uniform
 from sparseqp.methods.interior.inequalities import Inequalities
 from sparseqp.methods.interior.measures import Residuals, Variables
 from sparseqp.methods.interior.system import BarrierSystem, Shares
@@ -125,7 +126,7 @@ def _least_squares(model: Model, limits: Inequalities, system: BarrierSystem, we
     residuals = Residuals(model.q, -model.l[limits.equal_rows], -limits.limits)
     while True:
         system.factorise(np.ones(weights.size), weights)
-        step = system.step(residuals, np.zeros(weights.size))
+        step = system.step(residuals, Uniform(0.0))
         if step.is_sound:
             beyond = step.rates.force  # G v - h
             return Variables(step.x, step.rows[limits.equal_rows], -beyond, weights * beyond)
