@@ -16,7 +16,7 @@ from sparseqp.linalg.context import Context
 from sparseqp.linalg.dense.symmetric import DenseSymmetric
 from sparseqp.linalg.operators.design import Design
 from sparseqp.linalg.operators.hessians import FactoredHessian, Hessian, SparseHessian, hessian_of
-from sparseqp.linalg.operators.matrices import is_dense, products, symmetric_product
+from sparseqp.linalg.operators.matrices import is_dense, products, symmetric_product, transposed
 from sparseqp.linalg.systems.saddle import TINY_ORDER
 
 T = TypeVar("T")
@@ -81,7 +81,7 @@ class Matrices:
 
     @cached
     def At(self) -> Sparse:
-        return self.A.T
+        return transposed(self.A)
 
     @cached
     def P_lines(self) -> Lines:

@@ -7,8 +7,8 @@ CALL = 2e-6  # of a kernel or of NumPy, from Python
 ENTRY = 1e-9  # of a sparse matrix or a vector, read once
 FLOP = 2e-11  # in BLAS's matrix products
 DENSE_ENTRY = 3e-10  # of a dense matrix or a factor's panel, read once
-INTERIOR_ENTRY = 3e-9  # of an unknown or a limit, in one of the interior method's passes
-SOLVE_COLUMN, SOLVE_ENTRY = 1e-8, 6e-10  # of a sparse factor, both ways
+INTERIOR_ENTRY = 2e-9  # of an unknown or a limit, in one of the interior method's passes
+SOLVE_COLUMN, SOLVE_ENTRY = 6e-9, 4e-10  # of a sparse factor, both ways
 ORDERING_NODE, ORDERING_ENTRY = 2e-7, 3e-8  # minimum degree, with the factor's layout
 DISSECTION_NODE, DISSECTION_ENTRY = 2e-6, 2e-7
 INTERIOR_STEPS, INTERIOR_SOLVES = 20, 3  # about what the interior method and its finish need, and each step
@@ -24,7 +24,7 @@ def dissection(order: int, entries: int) -> float:
 
 def sparse_factor(order: int, entries: float, flops: float) -> float:
     """`entries` are the factor's."""
-    return 5 * CALL + ENTRY * (10 * order + 4 * entries) + FLOP * flops
+    return 5 * CALL + ENTRY * (6 * order + 3 * entries) + FLOP * flops
 
 
 def sparse_solve(order: int, entries: float) -> float:
@@ -41,7 +41,7 @@ def dense_solve(order: int) -> float:
 
 def interior_passes(order: int, entries: int) -> float:
     """What goes with each refined solve in an interior step."""
-    return 10 * CALL + ENTRY * (12 * order + 1.5 * entries)
+    return 25 * CALL + ENTRY * (8 * order + 1.2 * entries)
 
 
 def product(order: int, entries: float) -> float:

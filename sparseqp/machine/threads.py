@@ -24,7 +24,7 @@ T = TypeVar("T")
 ASLEEP = 100  # below this order BLAS wakes no threads, so a solve need not take the time to tell it
 
 # Costs are in the seconds of `linalg.costs`: counted, and never measured.
-WORTH_SHARING = 2e-4  # the least job for two lanes: a sleeping helper takes about a quarter of that to arrive
+WORTH_SHARING = 1.2e-4  # the least job for two lanes: a sleeping helper takes less than half of that to arrive
 LEAST_CALL = 2.5e-4  # the least piece that is worth a call from Python, with the GIL changing hands twice
 PIECES_PER_LANE = 4  # of a plain pass, so that the others can make up for a lane that comes late
 MOST_CALLS = 64

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
 
-from sparseqp.arrays import Indices, Mask, Sparse, Vector
+from sparseqp.arrays import Indices, Mask, Sparse, assembled
 from sparseqp.kernels.products import Lines
 from sparseqp.model import Matrices
 
@@ -24,15 +23,12 @@ def hessian_of(matrices: Matrices) -> Lines:
 
 
 def as_csc(columns: Lines) -> Sparse:
-    return sp.csc_array(_parts(columns), shape=(columns.length, columns.count))
+    """For lines whose indices are sorted, as those of a model's matrices are."""
+    return assembled("csc", columns.indptr, columns.indices, columns.data, (columns.length, columns.count))
 
 
 def as_csr(rows: Lines) -> Sparse:
-    return sp.csr_array(_parts(rows), shape=(rows.count, rows.length))
-
-
-def _parts(lines: Lines) -> tuple[Vector, Indices, Indices]:
-    return lines.data, lines.indices, lines.indptr.astype(np.int32) if lines.data.size < 2**31 else lines.indptr
+    return assembled("csr", rows.indptr, rows.indices, rows.data, (rows.count, rows.length))
 
 
 def marked(at: Indices, size: int) -> Mask:

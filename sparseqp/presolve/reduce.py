@@ -81,9 +81,10 @@ class Reduction:
             lower, upper = self._lower, self._upper
             self.model = Model(outer.matrices, outer.q, lower[n:], upper[n:], lower[:n], upper[:n])
         if not self._is_whole():
-            kept = np.flatnonzero(self._free), np.flatnonzero(self._alive)
+            kept = self._free.nonzero()[0], self._alive.nonzero()[0]
             self._restriction = Restriction(self.model, *kept, self._fixed_values())
-            self.model, self.offset = self._restriction.model, self._restriction.offset
+            self.model = self._restriction.model
+            self.offset = self._restriction.offset
 
     def _fixed_values(self) -> Vector:
         return np.where(self._free, 0.0, self._lower[: self.outer.n])
@@ -106,11 +107,13 @@ class Reduction:
     def _shifts(self) -> tuple[Vector, Vector]:
         """What the fixed variables add to each constraint, and the size of those terms."""
         n = self.outer.n
-        fixed = self._fixed_values()
-        columns = columns_of(self.outer.matrices)
-        shifts, sizes = np.zeros((2, self._lower.size))
-        columns.add_to(shifts[n:], fixed)
-        columns.add_to(sizes[n:], fixed, absolute=True)
+        shifts = np.zeros(self._lower.size)
+        sizes = np.zeros(self._lower.size)
+        if np.count_nonzero(self._free) < n:
+            fixed = self._fixed_values()
+            columns = columns_of(self.outer.matrices)
+            columns.add_to(shifts[n:], fixed)
+            columns.add_to(sizes[n:], fixed, absolute=True)
         return shifts, sizes
 
     def _remove_short_rows(self, done: int) -> bool:
@@ -144,24 +147,28 @@ class Reduction:
         """Move the limits of `rows` onto the constraints that they are multiples of."""
         at = self.outer.n + rows
         mergers = []
-        ends = (self._lower[at] - shifts[at]) / ratios, (self._upper[at] - shifts[at]) / ratios
+        own_shifts = shifts[at]
+        target_shifts = shifts[targets]
+        ends = (self._lower[at] - own_shifts) / ratios, (self._upper[at] - own_shifts) / ratios
         before = self._lower[targets], self._upper[targets]
         for side, limits, offered in ((-1, self._lower, np.minimum(*ends)), (1, self._upper, np.maximum(*ends))):
-            offered = offered + shifts[targets]
-            wins = tighten(side, limits, targets, offered, side * offered < side * limits[targets])
+            offered += target_shifts
+            is_tighter = offered < limits[targets] if side > 0 else offered > limits[targets]
+            wins = tighten(side, limits, targets, offered, is_tighter)
             mergers.append(Merger(side, rows[wins], targets[wins], ratios[wins]))
         self._alive[rows] = False
         crossed: Mask = self._lower[targets] > self._upper[targets]
-        if crossed.any():
+        if np.count_nonzero(crossed):
             where = targets[crossed]
-            low, high = self._lower[where], self._upper[where]
+            low = self._lower[where]
+            high = self._upper[where]
             terms = np.abs(low) + sizes[where] + (sizes[at] / np.abs(ratios))[crossed]
             severity = (low - high) / (ROUNDING * terms + CROSSING_FLOOR)
             if severity.max() > self.severity:
                 self.severity = float(severity.max())
                 self._note_crossing(int(where[severity.argmax()]), mergers)
             self._lower[where] = self._upper[where] = np.clip((low + high) / 2, before[0][crossed], before[1][crossed])
-        self._rounds.append(mergers)
+        self._rounds.append([merger for merger in mergers if merger.rows.size])
 
     def _note_crossing(self, target: int, mergers: list[Merger]) -> None:
         """The lower limit of `target` has passed its upper one: the rows that own the two contradict each other."""
@@ -192,15 +199,21 @@ class Reduction:
         """
         n = self.outer.n
         force = np.concatenate([z, y])
-        fixed, columns = self.outer.matrices.keep("fixed columns", self._fixed_columns, self._free)
         for mergers in reversed(self._rounds):
             change = np.zeros(self.outer.m)
             emptied = list[Indices]()
             for side, rows, targets, ratios in mergers:
-                pushed = side * force[targets] > 0 if sides is None else sides[n + rows] * np.sign(ratios) == side
-                pushed &= ~np.isin(targets, emptied[0]) if emptied and sides is not None else True
-                change[rows[pushed]] += force[targets[pushed]] / ratios[pushed]
-                emptied.append(targets[pushed])
+                if sides is None:
+                    pushed = side * force[targets] > 0
+                else:
+                    pushed = sides[n + rows] * np.sign(ratios) == side
+                    pushed &= ~np.isin(targets, emptied[0]) if emptied else True
+                if np.count_nonzero(pushed):
+                    change[rows[pushed]] += force[targets[pushed]] / ratios[pushed]
+                    emptied.append(targets[pushed])
+            if not emptied:
+                continue
+            fixed, columns = self.outer.matrices.keep("fixed columns", self._fixed_columns, self._free)
             taken = np.concatenate(emptied)
             change[taken[taken >= n] - n] -= force[taken[taken >= n]]
             force[n:] += change
@@ -240,7 +253,9 @@ class Reduction:
         for mergers in reversed(self._rounds):
             for side, rows, targets, ratios in mergers:
                 held = sides[targets] == side
-                sides[targets[held]], sides[self.outer.n + rows[held]] = 0, side * np.sign(ratios[held])
+                if np.count_nonzero(held):
+                    sides[targets[held]] = 0
+                    sides[self.outer.n + rows[held]] = side * np.sign(ratios[held])
         return sides
 
     def restore_direction(self, direction: Vector) -> Vector:

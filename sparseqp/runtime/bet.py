@@ -1,7 +1,7 @@
 """The one rule for every route that may be quicker than the sure one, and may fail.
 
 A bet may always spend a small share of its rival's cost. It may go on, up to a larger share, while the rate at which it
-has lately gained forecasts an end sooner than the rival's. Work is counted, never timed.
+has lately gained forecasts an end sooner than the rival could bring one. Work is counted, never timed.
 """
 
 from __future__ import annotations
@@ -83,8 +83,9 @@ class Bet:
         while True:  # each pass uses up an estimate
             cost, stands_for = self._estimate
             spent = context.work - self._start
-            stands_for *= IN_SIGHT if self._end - spent <= IN_SIGHT * stands_for else 1
-            if spent <= min(stands_for, (BUDGET if self._end <= BUDGET * cost else TRIAL) * cost):
+            to_go = self._end - spent  # what has been spent is lost either way
+            stands_for *= IN_SIGHT if to_go <= IN_SIGHT * stands_for else 1
+            if spent <= min(stands_for, (BUDGET if to_go <= cost else TRIAL) * cost):
                 return
             self._estimate = Estimate(math.inf)  # the work of the next one is the rival's
             if (better := next(self._rival, None)) is None:

@@ -192,8 +192,9 @@ class Attempt:
         status = found.status if found.status is not None and self._convex and is_sound else unproven
         point = Point(point.x, usable(point.y, model.l, model.u), usable(point.z, model.lb, model.ub))
         sides = model.sides(point, near_solution=status == Status.optimal)
-        if progress.history and status == Status.optimal:
-            progress.history[-1] = replace(progress.history[-1], active=int(np.count_nonzero(sides)))
+        active = int(np.count_nonzero(sides))
+        if progress.history and status == Status.optimal and progress.history[-1].active != active:
+            progress.history[-1] = replace(progress.history[-1], active=active)
         return Result(
             status=status,
             x=point.x + 0.0,  # a copy, and without negative zeros

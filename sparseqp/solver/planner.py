@@ -105,8 +105,10 @@ def _bets_on_equalities(model: Model, sure: SureCost) -> Iterator[Route]:
 
 
 def _bet_on_multipliers(model: Model, sure: SureCost) -> Iterator[Route]:
-    cost = estimates.lagrangian(model) if model.matrices.definite else math.inf
-    rival = sure.rival_of(cost) if cost < math.inf else None
+    if not model.matrices.definite or estimates.CLEAR_LEAD * estimates.least_lagrangian(model) >= sure.guess:
+        return  # without the look at the rows that a full forecast takes
+    cost = estimates.lagrangian(model)
+    rival = sure.rival_of(cost)
     if rival is not None:
         name = "the augmented Lagrangian method"
         reason = "it needs no factor, and one would be expensive"

@@ -37,9 +37,11 @@ def with_values(matrix: Sparse, values: Vector) -> Sparse:
     return result
 
 
-def transposed(symmetric: Sparse) -> Sparse:
-    """A symmetric CSC array as a CSR array, without SciPy's checks of what a `Problem` has checked."""
-    return assembled("csr", symmetric.indptr, symmetric.indices, symmetric.data, symmetric.shape)
+def transposed(matrix: Sparse) -> Sparse:
+    """The transpose of a CSC array, as a CSR array that shares its parts. SciPy's would check them all again."""
+    result = assembled("csr", matrix.indptr, matrix.indices, matrix.data, matrix.shape[::-1])
+    result.has_canonical_format = matrix.has_canonical_format
+    return result
 
 
 def scaled(matrix: Sparse, inner: Vector, outer: Vector) -> Sparse:

@@ -132,7 +132,7 @@ class Schedules:
         loads = top.first + np.searchsorted(offsets, np.linspace(offsets[0], offsets[-1], pieces + 1))
 
         tiles = np.maximum(top.heights // np.maximum(top.widths, TILE_ROWS), 1)  # the first holds the diagonal block
-        panel_costs = top.widths * top.heights * (4 * costs.ENTRY + costs.FLOP * top.heights)
+        panel_costs = top.widths * top.heights * (3 * costs.ENTRY + costs.FLOP * top.heights)
         is_full = np.diff(np.cumsum(panel_costs) // max(2 * least_task(), costs.CALL), prepend=-1) != 0
         panels = top.tasks(top.begins_chain(tiles) | is_full, tiles)
         return FactorSchedule(lanes, loads.astype(np.int32), self._pushes(lanes), panels)

@@ -13,7 +13,7 @@ from sparseqp.presolve.rules.state import Vectors
 
 def tighten(side: int, limits: Vector, targets: Indices, offers: Vector, tighter: Mask) -> Indices:
     """Give each target the tightest of its offers that are marked `tighter`. Returns which offers were taken."""
-    wins = np.flatnonzero(tighter)
+    wins = tighter.nonzero()[0]
     claims = np.empty(limits.size, dtype=np.intp)
     if wins.size:
         (np.minimum if side > 0 else np.maximum).at(limits, targets[wins], offers[wins])
