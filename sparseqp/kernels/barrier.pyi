@@ -1,7 +1,7 @@
 from typing import Any
 
-from sparseqp.arrays import Indices, Vector
-from sparseqp.machine.threads import Sharing
+from sparseqp.arrays import Vector
+from sparseqp.kernels.limits import Limits
 
 class Aim:
     fall: Vector
@@ -15,30 +15,19 @@ class Corrected(Aim):
 class Recentred(Aim):
     def __init__(self, rates: Any, lengths: Any, low: float, high: float) -> None: ...
 
-class Limits:
-    def __init__(
-        self, at: Indices, split: int, limits: Vector, equal: Indices, b: Vector, n: int, m: int, sharing: Sharing
-    ) -> None: ...
-    def multipliers(self, force: Vector, y: Vector) -> Vector: ...
-    def primal_residuals(
-        self, x: Vector, Ax: Vector, y: Vector, slack: Vector, force: Vector
-    ) -> tuple[Vector, Vector, float, float, float, float, int]: ...
-    def dual_residual(
-        self, x: Vector, Px: Vector, q: Vector, Aty: Vector, multipliers: Vector
-    ) -> tuple[Vector, float, float, float, float, float, float]: ...
-    def weigh(
-        self,
-        slack: Vector,
-        force: Vector,
-        on_variables: float,
-        on_equalities: float,
-        on_inequalities: float,
-        removed: float,
-    ) -> Vector: ...
-    def right_hand_side(self, residuals: Any, shares: Any, aim: Aim, weights: Any) -> Vector: ...
-    def rates(
-        self, solution: Vector, rhs: Vector, residuals: Any, shares: Any, aim: Aim, weights: Any
-    ) -> tuple[Vector, Vector, float, float, float, float, float]: ...
-    def advance(
-        self, now: Any, step: Any, lengths: Any
-    ) -> tuple[tuple[Vector, Vector, Vector, Vector], float, float]: ...
+def weigh(
+    limits: Limits,
+    slack: Vector,
+    force: Vector,
+    on_variables: float,
+    on_equalities: float,
+    on_inequalities: float,
+    removed: float,
+) -> Vector: ...
+def right_hand_side(limits: Limits, residuals: Any, shares: Any, aim: Aim, weights: Any) -> Vector: ...
+def rates(
+    limits: Limits, solution: Vector, rhs: Vector, residuals: Any, shares: Any, aim: Aim, weights: Any
+) -> tuple[Vector, Vector, float, float, float, float, float]: ...
+def advance(
+    limits: Limits, now: Any, step: Any, lengths: Any
+) -> tuple[tuple[Vector, Vector, Vector, Vector], float, float]: ...

@@ -1,4 +1,4 @@
-"""The interior method's passes over its vectors. barrier.h has their arithmetic.
+"""The interior method's passes that make a step and take it. barrier.h has their arithmetic.
 
 A step changes each slack and each multiplier by a share of itself, which is called its rate here. To first order,
 their product then falls by the share  fall = -(slack rate + multiplier rate).
@@ -9,20 +9,13 @@ rates, and work out the rest again where it is needed.
 
 import numpy as np
 
-from sparseqp.kernels.passes import block_edges
-
-from libc.math cimport NAN
 from libc.string cimport memset
 
-from sparseqp.kernels.common cimport index_t
-from sparseqp.kernels.passes cimport BLOCK, Pass, read, write
+from sparseqp.kernels.limits cimport EQUAL, Limits, OverLimits, Run, gathered, scatter
+from sparseqp.kernels.passes cimport BLOCK, read, write
 
 
 cdef extern from "barrier.h" nogil:
-    ctypedef struct PrimalTotals:
-        double support, products, active, error, largest_row
-    ctypedef struct DualTotals:
-        double curvature, slope, check, error, largest_term, largest_x, largest_multiplier
     ctypedef struct RateTotals:
         double by_slack, by_force, by_both, slack_loss, force_loss
     ctypedef struct Pairs:
@@ -34,17 +27,6 @@ cdef extern from "barrier.h" nogil:
     ctypedef struct Corridor:
         double primal, dual, low, high
     double largest_of(Py_ssize_t count, const double *values)
-    void limit_residuals(
-        Py_ssize_t count, double sign, const double *values, const double *limits, const double *slack,
-        const double *force, double *residual, PrimalTotals *totals,
-    )
-    void equality_residuals(
-        Py_ssize_t count, const double *values, const double *b, const double *y, double *residual, PrimalTotals *totals
-    )
-    void dual_residuals(
-        Py_ssize_t count, const double *x, const double *Px, const double *q, const double *Aty, const double *z,
-        double *residual, DualTotals *totals,
-    )
     void limit_weights(Pairs pairs, double *weight)
     void row_diagonal(Py_ssize_t count, double removed, double *weight)
     void limit_terms(Pairs pairs, const double *fall, double share, const double *residual, double *term)
@@ -56,44 +38,6 @@ cdef extern from "barrier.h" nogil:
     void recentred_falls(Pairs pairs, const double *earlier, const double *force_rate, Corridor corridor, double *fall)
     void advance_pairs(Pairs pairs, double primal, double dual, double *fall, double *force_rate)
     void move(Py_ssize_t count, const double *values, double length, const double *change, double *moved)
-
-# The kinds of constraint.
-cdef enum:
-    LOWER
-    UPPER
-    EQUAL
-
-
-cdef struct Run:  # the constraints of one kind in one block
-    Py_ssize_t first, count  # among the limits, or among the equalities
-    const index_t *at  # their variables or rows, which ascend
-    double sign
-
-
-cdef inline bint has_no_gaps(Run run) noexcept nogil:
-    return run.count and run.at[run.count - 1] - run.at[0] == run.count - 1
-
-
-cdef inline const double *gathered(Run run, const double *values, double *buffer) noexcept nogil:
-    """The values that a run's constraints are on, in the buffer if they do not lie side by side already."""
-    cdef Py_ssize_t k
-    if has_no_gaps(run):
-        return values + run.at[0]
-    for k in range(run.count):
-        buffer[k] = values[run.at[k]]
-    return buffer
-
-
-cdef inline void scatter(Run run, double factor, const double *terms, double *sums) noexcept nogil:
-    """Add each constraint's term, times a factor, to the sum of its variable or row."""
-    cdef Py_ssize_t k
-    if has_no_gaps(run):
-        sums += run.at[0]
-        for k in range(run.count):
-            sums[k] += factor * terms[k]
-    else:
-        for k in range(run.count):
-            sums[run.at[k]] += factor * terms[k]
 
 
 cdef class Aim:
@@ -158,164 +102,79 @@ cdef class Recentred(Aim):
         recentred_falls(pairs, &self.earlier[k], &self.force_rate[k], self.corridor, self.falls + k)
 
 
-cdef class Limits:
-    """The inequalities G v <= `limits` on v = (x, Ax), and the rows `equal` with the values `b`.
+def weigh(
+    Limits limits, slack, force, double on_variables, double on_equalities, double on_inequalities, double removed
+):
+    """The diagonal of the KKT matrix.
 
-    Inequality k is on entry `at[k]` of v. The first `split` are lower limits, for which G holds -1.
+    The three regularisations are for the variables and for the two kinds of row. Bounds need none.
     """
-
-    cdef const index_t[::1] at, equal
-    cdef const double[::1] limits, b
-    cdef const Py_ssize_t[:, ::1] firsts  # of each kind in each block
-    cdef Py_ssize_t count, n, m
-    cdef object edges, sharing
-
-    def __init__(self, at, Py_ssize_t split, limits, equal, b, Py_ssize_t n, Py_ssize_t m, sharing):
-        self.at = at
-        self.limits = limits
-        self.equal = equal
-        self.b = b
-        self.count = self.at.shape[0]
-        self.n = n
-        self.m = m
-        self.sharing = sharing
-        self.edges = block_edges(n, m)
-        edges = self.edges.astype(np.int32)
-        of_lower = at[:split].searchsorted(edges)
-        of_upper = split + at[split:].searchsorted(edges)
-        self.firsts = np.array([of_lower, of_upper, equal.searchsorted(edges - n)])
-
-    cdef inline Run run(self, Py_ssize_t kind, Py_ssize_t block) noexcept nogil:
-        cdef Py_ssize_t first = self.firsts[kind, block]
-        cdef const index_t *at = &self.at[0]
-        cdef double sign = -1 if kind == LOWER else 1
-        if kind == EQUAL:
-            at = &self.equal[0]
-        return Run(first=first, count=self.firsts[kind, block + 1] - first, at=at + first, sign=sign)
-
-    cdef int make(self, OverLimits job) except -1:
-        job.limits = self
-        return job.do(self.n, self.edges, self.sharing)
-
-    def multipliers(self, force, y):
-        """G' force, with y on the equality rows."""
-        cdef Multipliers job = Multipliers()
-        result = np.empty(self.n + self.m)
-        job.force = read(force)
-        job.y = read(y)
-        job.multipliers = write(result)
-        self.make(job)
-        return result
-
-    def primal_residuals(self, x, Ax, y, slack, force):
-        """The fields of `interior.measures.Primal`."""
-        cdef PrimalResiduals job = PrimalResiduals()
-        cdef PrimalTotals totals
-        equalities = np.empty(self.equal.shape[0])
-        inequalities = np.empty(self.count)
-        job.x = read(x)
-        job.Ax = read(Ax)
-        job.y = read(y)
-        job.slack = read(slack)
-        job.force = read(force)
-        job.equalities = write(equalities)
-        job.inequalities = write(inequalities)
-        self.make(job)
-        job.combine(<double *>&totals, 3, 2)
-        active = int(totals.active)
-        return equalities, inequalities, totals.error, totals.largest_row, totals.support, totals.products, active
-
-    def dual_residual(self, x, Px, q, Aty, multipliers):
-        """The fields of `interior.measures.Dual`."""
-        cdef DualResidual job = DualResidual()
-        cdef DualTotals totals
-        residual = np.empty(self.n)
-        job.x = read(x)
-        job.Px = read(Px)
-        job.q = read(q)
-        job.Aty = read(Aty)
-        job.multipliers = read(multipliers)
-        job.residual = write(residual)
-        self.make(job)
-        job.combine(<double *>&totals, 3, 4)
-        error = totals.error if totals.check == totals.check else NAN
-        sizes = totals.largest_term, totals.largest_x, totals.largest_multiplier
-        return residual, error, *sizes, totals.curvature, totals.slope
-
-    def weigh(self, slack, force, double on_variables, double on_equalities, double on_inequalities, double removed):
-        """The diagonal of the KKT matrix.
-
-        The three regularisations are for the variables and for the two kinds of row. Bounds need none.
-        """
-        cdef Weighing job = Weighing(slack, force, on_inequalities)
-        diagonal = np.empty(self.n + self.m)
-        job.on_variables = on_variables
-        job.on_equalities = on_equalities
-        job.removed = removed
-        job.diagonal = write(diagonal)
-        self.make(job)
-        return diagonal
-
-    def right_hand_side(self, residuals, shares, Aim aim not None, weights):
-        """For the step that removes these shares of the residuals."""
-        cdef RightHandSide job = RightHandSide(weights.slack, weights.force, weights.on_inequalities)
-        rhs = np.empty(self.n + self.m)
-        job.aim = aim
-        job.primal_share = shares.primal
-        job.dual_share = shares.dual
-        job.dual = read(residuals.dual)
-        job.equalities = read(residuals.equalities)
-        job.inequalities = read(residuals.inequalities)
-        job.diagonal = read(weights.diagonal)
-        job.rhs = write(rhs)
-        self.make(job)
-        return rhs
-
-    def rates(self, solution, rhs, residuals, shares, Aim aim not None, weights):
-        """The fields of `interior.system.Rates`, from the solution for that right-hand side."""
-        cdef Rating job = Rating(weights.slack, weights.force, weights.on_inequalities)
-        cdef RateTotals totals
-        of_force = np.empty(self.count)
-        job.aim = aim
-        job.primal_share = shares.primal
-        job.inequalities = read(residuals.inequalities)
-        job.solution = read(solution)
-        job.rhs = read(rhs)
-        job.diagonal = read(weights.diagonal)
-        job.of_force = write(of_force)
-        self.make(job)
-        job.combine(<double *>&totals, 3, 2)
-        losses = totals.slack_loss, totals.force_loss
-        return aim.fall, of_force, *losses, totals.by_slack, totals.by_force, totals.by_both
-
-    def advance(self, now, step, lengths):
-        """The fields of the `Variables` after a step, and the largest changes of x and of y in a full one.
-
-        The new slacks and forces take the place of the step's falls and rates.
-        """
-        cdef Advancing job = Advancing(now.slack, now.force, 0)
-        cdef double largest_changes[2]
-        x = np.empty(self.n)
-        y = np.empty(self.equal.shape[0])
-        job.primal = lengths.primal
-        job.dual = lengths.dual
-        job.old_x = read(now.x)
-        job.old_y = read(now.y)
-        job.change_of_x = read(step.x)
-        job.change_of_rows = read(step.rows)
-        job.x = write(x)
-        job.y = write(y)
-        job.fall = write(step.rates.fall)
-        job.force_rate = write(step.rates.force)
-        self.make(job)
-        job.combine(largest_changes, 0, 2)
-        return (x, y, step.rates.fall, step.rates.force), largest_changes[0], largest_changes[1]
+    cdef Weighing job = Weighing(slack, force, on_inequalities)
+    diagonal = np.empty(limits.n + limits.m)
+    job.on_variables = on_variables
+    job.on_equalities = on_equalities
+    job.removed = removed
+    job.diagonal = write(diagonal)
+    limits.make(job)
+    return diagonal
 
 
-cdef class OverLimits(Pass):
-    """There is a subclass for each method of `Limits`, which holds the vectors while it runs."""
+def right_hand_side(Limits limits, residuals, shares, Aim aim not None, weights):
+    """For the step that removes these shares of the residuals."""
+    cdef RightHandSide job = RightHandSide(weights.slack, weights.force, weights.on_inequalities)
+    rhs = np.empty(limits.n + limits.m)
+    job.aim = aim
+    job.primal_share = shares.primal
+    job.dual_share = shares.dual
+    job.dual = read(residuals.dual)
+    job.equalities = read(residuals.equalities)
+    job.inequalities = read(residuals.inequalities)
+    job.diagonal = read(weights.diagonal)
+    job.rhs = write(rhs)
+    limits.make(job)
+    return rhs
 
-    cdef Limits limits
+
+def rates(Limits limits, solution, rhs, residuals, shares, Aim aim not None, weights):
+    """The fields of `interior.system.Rates`, from the solution for that right-hand side."""
+    cdef Rating job = Rating(weights.slack, weights.force, weights.on_inequalities)
+    cdef RateTotals totals
+    of_force = np.empty(limits.count)
+    job.aim = aim
+    job.primal_share = shares.primal
+    job.inequalities = read(residuals.inequalities)
+    job.solution = read(solution)
+    job.rhs = read(rhs)
+    job.diagonal = read(weights.diagonal)
+    job.of_force = write(of_force)
+    limits.make(job)
+    job.combine(<double *>&totals, 3, 2)
+    losses = totals.slack_loss, totals.force_loss
+    return aim.fall, of_force, *losses, totals.by_slack, totals.by_force, totals.by_both
+
+
+def advance(Limits limits, now, step, lengths):
+    """The fields of the `Variables` after a step, and the largest changes of x and of y in a full one.
+
+    The new slacks and forces take the place of the step's falls and rates.
+    """
+    cdef Advancing job = Advancing(now.slack, now.force, 0)
+    cdef double largest_changes[2]
+    x = np.empty(limits.n)
+    y = np.empty(limits.equal.shape[0])
+    job.primal = lengths.primal
+    job.dual = lengths.dual
+    job.old_x = read(now.x)
+    job.old_y = read(now.y)
+    job.change_of_x = read(step.x)
+    job.change_of_rows = read(step.rows)
+    job.x = write(x)
+    job.y = write(y)
+    job.fall = write(step.rates.fall)
+    job.force_rate = write(step.rates.force)
+    limits.make(job)
+    job.combine(largest_changes, 0, 2)
+    return (x, y, step.rates.fall, step.rates.force), largest_changes[0], largest_changes[1]
 
 
 cdef class OverPairs(OverLimits):
@@ -336,72 +195,6 @@ cdef class OverPairs(OverLimits):
             slack=self.slack + run.first,
             force=self.force + run.first,
             regularisation=regularisation,
-        )
-
-
-cdef class Multipliers(OverLimits):
-    cdef const double *force
-    cdef const double *y
-    cdef double *multipliers
-
-    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
-        cdef Run run
-        cdef Py_ssize_t kind
-        memset(self.multipliers + low, 0, (high - low) * sizeof(double))
-        for kind in range(EQUAL):
-            run = self.limits.run(kind, number)
-            scatter(run, run.sign, self.force + run.first, self.multipliers)
-        run = self.limits.run(EQUAL, number)
-        scatter(run, 1, self.y + run.first, self.multipliers + self.n)
-
-
-cdef class PrimalResiduals(OverLimits):
-    cdef const double *x
-    cdef const double *Ax
-    cdef const double *y
-    cdef const double *slack
-    cdef const double *force
-    cdef double *equalities
-    cdef double *inequalities
-
-    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
-        cdef PrimalTotals *own = <PrimalTotals *>totals
-        cdef const double *values = self.x if low < self.n else self.Ax - self.n
-        cdef double buffer[BLOCK]
-        cdef Run run
-        cdef Py_ssize_t kind, k
-        for kind in range(EQUAL):
-            run = self.limits.run(kind, number)
-            k = run.first
-            limit_residuals(
-                run.count, run.sign, gathered(run, values, buffer), &self.limits.limits[k], self.slack + k,
-                self.force + k, self.inequalities + k, own,
-            )
-        if low >= self.n:
-            run = self.limits.run(EQUAL, number)
-            k = run.first
-            equality_residuals(
-                run.count, gathered(run, self.Ax, buffer), &self.limits.b[k], self.y + k, self.equalities + k, own
-            )
-            own.largest_row = largest_of(high - low, values + low)
-
-
-cdef class DualResidual(OverLimits):
-    cdef const double *x
-    cdef const double *Px
-    cdef const double *q
-    cdef const double *Aty
-    cdef const double *multipliers
-    cdef double *residual
-
-    cdef void block(self, Py_ssize_t number, Py_ssize_t low, Py_ssize_t high, double *totals) noexcept nogil:
-        cdef DualTotals *own = <DualTotals *>totals
-        if low >= self.n:
-            own.largest_multiplier = largest_of(high - low, self.multipliers + low)
-            return
-        dual_residuals(
-            high - low, self.x + low, self.Px + low, self.q + low, self.Aty + low, self.multipliers + low,
-            self.residual + low, own,
         )
 
 

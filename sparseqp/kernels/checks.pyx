@@ -18,9 +18,11 @@ cdef enum:
 
 def inspect_pattern(const integer[::1] indptr, const integer[::1] indices, int64_t inner):
     """Whether all pointers and indices are in range, and if so whether each segment's indices strictly ascend."""
-    cdef Py_ssize_t j, p, outer = indptr.shape[0] - 1
+    cdef Py_ssize_t outer = indptr.shape[0] - 1
+    cdef Py_ssize_t j, p
     cdef int64_t last
-    cdef bint valid = outer >= 0 and indptr[0] == 0, ascending = True
+    cdef bint valid = outer >= 0 and indptr[0] == 0
+    cdef bint ascending = True
     with nogil:
         for j in range(outer):
             if not valid or not indptr[j] <= indptr[j + 1] <= indices.shape[0]:
@@ -51,7 +53,8 @@ def clean_limits(double[::1] lower, double[::1] upper, double infinite):
     cdef bint room = True
     with nogil:
         for i in range(lower.shape[0]):
-            lower[i], upper[i] = widened(lower[i], infinite), widened(upper[i], infinite)
+            lower[i] = widened(lower[i], infinite)
+            upper[i] = widened(upper[i], infinite)
             room &= (lower[i] <= upper[i]) & (lower[i] < INFINITY) & (upper[i] > -INFINITY)
     return room
 
@@ -65,7 +68,8 @@ def symmetrise(const integer[::1] indptr, const integer[::1] indices, double[::1
 
     Returns False, with some pairs averaged, if that would change where the nonzeros are.
     """
-    cdef Py_ssize_t n = indptr.shape[0] - 1, i, j, p
+    cdef Py_ssize_t n = indptr.shape[0] - 1
+    cdef Py_ssize_t i, j, p
     cdef bint same = True
     if indptr[n] == n * n:
         with nogil:
@@ -111,51 +115,56 @@ def transpose(
     integer[::1] new_indptr, integer[::1] new_indices, double[::1] new_data,
 ):
     """Fill the arrays of a matrix compressed the other way."""
-    cdef Py_ssize_t outer = indptr.shape[0] - 1, i, j, p
-    cdef integer top = 0, count
+    cdef Py_ssize_t outer = indptr.shape[0] - 1
+    cdef Py_ssize_t i, j, p
+    cdef integer filled = 0
+    cdef integer count
     with nogil:
         new_indptr[:] = 0
         for p in range(indptr[outer]):
             new_indptr[indices[p] + 1] += 1
         for j in range(1, new_indptr.shape[0]):  # each segment's start, a place late: filling moves it to its end
             count = new_indptr[j]
-            new_indptr[j] = top
-            top += count
+            new_indptr[j] = filled
+            filled += count
         for i in range(outer):
             for p in range(indptr[i], indptr[i + 1]):
                 j = indices[p] + 1
-                new_indices[new_indptr[j]], new_data[new_indptr[j]] = <integer>i, data[p]
+                new_indices[new_indptr[j]] = <integer>i
+                new_data[new_indptr[j]] = data[p]
                 new_indptr[j] += 1
 
 
 def compress(const double[:, :] dense, integer[::1] indptr):
     """The rows and values of the nonzeros, column by column. Fills `indptr`, whose type must hold their count."""
-    cdef Py_ssize_t m = dense.shape[0], n = dense.shape[1], tile, first, width, i, j
-    cdef int64_t[TILE] top
+    cdef Py_ssize_t m = dense.shape[0]
+    cdef Py_ssize_t n = dense.shape[1]
+    cdef Py_ssize_t tile, first, width, i, j
+    cdef int64_t[TILE] cursor  # in each of a tile's columns
     with nogil:
         indptr[0] = 0
         for tile in range((n + TILE - 1) // TILE):
             first = tile * TILE
             width = min(TILE, n - first)
             for j in range(width):
-                top[j] = 0
+                cursor[j] = 0
             for i in range(m):
                 for j in range(width):
-                    top[j] += dense[i, first + j] != 0
+                    cursor[j] += dense[i, first + j] != 0
             for j in range(width):
-                indptr[first + j + 1] = <integer>(indptr[first + j] + top[j])
-    parts = np.empty(indptr[n], np.int32 if integer is int32_t else np.int64), np.empty(indptr[n])
-    cdef integer[::1] indices = parts[0]
-    cdef double[::1] data = parts[1]
+                indptr[first + j + 1] = <integer>(indptr[first + j] + cursor[j])
+    cdef integer[::1] indices = np.empty(indptr[n], np.int32 if integer is int32_t else np.int64)
+    cdef double[::1] data = np.empty(indptr[n])
     with nogil:
         for tile in range((n + TILE - 1) // TILE):
             first = tile * TILE
             width = min(TILE, n - first)
             for j in range(width):
-                top[j] = indptr[first + j]
+                cursor[j] = indptr[first + j]
             for i in range(m):
                 for j in range(width):
                     if dense[i, first + j] != 0:
-                        indices[top[j]], data[top[j]] = <integer>i, dense[i, first + j]
-                        top[j] += 1
-    return parts
+                        indices[cursor[j]] = <integer>i
+                        data[cursor[j]] = dense[i, first + j]
+                        cursor[j] += 1
+    return indices.base, data.base

@@ -158,14 +158,16 @@ cdef class Job:
     @property
     def task_count(self):
         """Over all stages."""
-        cdef index_t stage, total = 0
+        cdef index_t total = 0
+        cdef index_t stage
         for stage in range(self.stages):
             total += self.sizes[stage]
         return total
 
     def run(self, poll=None, index_t period=LARGEST_INDEX):
         """Do the whole job on this thread, and call `poll` after every `period` tasks."""
-        cdef index_t task, unpolled = 0
+        cdef index_t unpolled = 0
+        cdef index_t task
         self.require_idle()
         self.busy = True
         try:
@@ -260,7 +262,8 @@ cdef class Crew:
 
     cdef bint hears_news(self) noexcept nogil:
         """Spin for a while without the lock. False if nothing has happened, so that it is safe to sleep."""
-        cdef index_t seen = self.news, _spin
+        cdef index_t seen = self.news
+        cdef index_t _spin
         lock_release(&self.lock)
         for _spin in range(IDLE_SPINS):
             if flag_read(&self.news) != seen:

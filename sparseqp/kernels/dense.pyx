@@ -33,14 +33,20 @@ cdef class Cholesky(Job):
         self.plan([tiles], 0)
 
     cdef index_t work(self, index_t task, index_t lane) noexcept nogil:
-        cdef int row = task // self.across, column = task % self.across
-        cdef int top = row * BLOCK, height = min(BLOCK, self.order - top)
+        cdef int row = task // self.across
+        cdef int column = task % self.across
+        cdef int top = row * BLOCK
+        cdef int height = min(BLOCK, self.order - top)
         cdef int diagonal = top // TILE  # the column of the tile that has this row's diagonal block
         cdef int left = max(column * TILE, top + height)
         cdef int width = min((column + 1) * TILE, self.order) - left
-        cdef int order = self.order, depth = BLOCK, failed = 0, above, j
+        cdef int order = self.order
+        cdef int depth = BLOCK
+        cdef int failed = 0
+        cdef int above, j
         cdef index_t awaited
-        cdef double one = 1, minus = -1
+        cdef double one = 1
+        cdef double minus = -1
         cdef double *corner = &self.matrix[top, top]
         if column < diagonal:
             return TASK_DONE
@@ -88,11 +94,13 @@ cdef class Gram(Job):
         self.plan([(matrix.shape[0] + BLOCK - 1) // BLOCK], 0)
 
     cdef index_t work(self, index_t task, index_t lane) noexcept nogil:
-        cdef int order = self.matrix.shape[0], depth = self.factor.shape[1]
+        cdef int order = self.matrix.shape[0]
+        cdef int depth = self.factor.shape[1]
         cdef int high = order - task * BLOCK
         cdef int low = max(high - BLOCK, 0)
         cdef int width = high - low
-        cdef double one = 1, zero = 0
+        cdef double one = 1
+        cdef double zero = 0
         dgemm(b"N", b"T", &high, &width, &depth, &one, <double *>&self.factor[0, 0], &order,
               <double *>&self.factor[low, 0], &order, &zero, &self.matrix[0, low], &order)
         return TASK_DONE

@@ -24,41 +24,47 @@ def saddle_graph(
     entry on one side only. A checksum of the pattern less its transpose shows that, and one triangle is then mirrored.
     """
     cdef uint64_t unpaired = 0
-    cdef index_t n = P_indptr.shape[0] - 1, i, j
-    cdef position_t p, top = 0, most = P_indptr[n] + 2 * A_indptr[n]
-    parts = np.zeros(n + m + 2, np.int64), np.empty(most, np.int32), np.empty(most), np.zeros(n + m)
-    cdef position_t[::1] indptr = parts[0]
-    cdef index_t[::1] indices = parts[1]
-    cdef double[::1] values = parts[2], diagonal = parts[3]
+    cdef index_t n = P_indptr.shape[0] - 1
+    cdef index_t i, j
+    cdef position_t filled = 0
+    cdef position_t most = P_indptr[n] + 2 * A_indptr[n]
+    cdef position_t p
+    cdef position_t[::1] indptr = np.zeros(n + m + 2, np.int64)
+    cdef index_t[::1] indices = np.empty(most, np.int32)
+    cdef double[::1] values = np.empty(most)
+    cdef double[::1] diagonal = np.zeros(n + m)
     with nogil:
         for j in range(n):
             for p in range(P_indptr[j], P_indptr[j + 1]):
                 if P_indices[p] == j:
                     diagonal[j] = P_data[p]
                 else:
-                    indices[top], values[top] = P_indices[p], P_data[p]
+                    indices[filled] = P_indices[p]
+                    values[filled] = P_data[p]
                     unpaired += scrambled(j, P_indices[p]) - scrambled(P_indices[p], j)
-                    top += 1
+                    filled += 1
             for p in range(A_indptr[j], A_indptr[j + 1]):
-                indices[top], values[top] = n + A_indices[p], A_data[p]
+                indices[filled] = n + A_indices[p]
+                values[filled] = A_data[p]
                 indptr[n + A_indices[p] + 2] += 1
-                top += 1
-            indptr[j + 1] = top
-        indptr[n + 1] = top
+                filled += 1
+            indptr[j + 1] = filled
+        indptr[n + 1] = filled
         for i in range(n, n + m):
             indptr[i + 2] += indptr[i + 1]
         for j in range(n):
             for p in range(A_indptr[j], A_indptr[j + 1]):
                 i = n + A_indices[p] + 1
-                indices[indptr[i]], values[indptr[i]] = j, A_data[p]
+                indices[indptr[i]] = j
+                values[indptr[i]] = A_data[p]
                 indptr[i] += 1
-        top = indptr[n + m]
+        filled = indptr[n + m]
     if unpaired:
         P = sp.csr_array((np.array(P_data), np.array(P_indices), np.array(P_indptr)), shape=(n, n))
         P = sp.csr_array(sp.tril(P) + sp.tril(P, -1).T)
         mirrored = P.indptr.astype(np.int64), P.indices.astype(np.int32), P.data
         return saddle_graph(*mirrored, A_indptr, A_indices, A_data, m)
-    return parts[0][:n + m + 1], parts[1][:top], parts[2][:top], parts[3]
+    return indptr.base[:n + m + 1], indices.base[:filled], values.base[:filled], diagonal.base
 
 
 def first_nodes(
@@ -67,27 +73,34 @@ def first_nodes(
 ):
     """Nodes of at most `most` neighbours, no two of them neighbours, to be eliminated before all others.
 
-    They are those of the first n that have neighbours only beyond n, a weak one among them, and at most `excess`
-    times their mean degree, unless weak themselves. Then come those whose degree is below each neighbour's.
+    There are two kinds. The first is a variable, one of the first n nodes, that is not weak itself and has only rows as
+    neighbours. One of those must be weak, and the variable's degree at most `excess` times their mean degree. The
+    second is any node whose degree is below each neighbour's.
     """
-    cdef index_t order = indptr.shape[0] - 1, v, w
+    cdef index_t order = indptr.shape[0] - 1
+    cdef index_t v, w
     cdef position_t p, degree, total
-    cdef bint fits, needed
+    cdef bint fits, has_weak_row
     result = np.zeros(order, np.uint8)
     cdef unsigned char[::1] first = result
     with nogil:
         for v in range(n):
-            degree, total, needed = indptr[v + 1] - indptr[v], 0, False
+            degree = indptr[v + 1] - indptr[v]
+            total = 0
+            has_weak_row = False
             if weak[v] or not 0 < degree <= most or indices[indptr[v]] < n:
                 continue
             for p in range(indptr[v], indptr[v + 1]):
-                total, needed = total + indptr[indices[p] + 1] - indptr[indices[p]], needed | weak[indices[p]]
-            first[v] = needed and degree * degree <= excess * total
+                total += indptr[indices[p] + 1] - indptr[indices[p]]
+                has_weak_row |= weak[indices[p]]
+            first[v] = has_weak_row and degree * degree <= excess * total
         for v in range(order):
             degree = indptr[v + 1] - indptr[v]
-            fits, p = degree <= most and not first[v], indptr[v]
+            fits = degree <= most and not first[v]
+            p = indptr[v]
             while fits and p < indptr[v + 1]:
-                w, p = indices[p], p + 1
+                w = indices[p]
+                p += 1
                 fits = degree < indptr[w + 1] - indptr[w] and not first[w]
             first[v] |= fits
     return result.view(np.bool_)
@@ -97,12 +110,17 @@ def eliminated_graph(
     const position_t[::1] indptr, const index_t[::1] indices, const index_t[::1] kept, position_t most
 ):
     """The graph on the kept nodes once the others, no two of them neighbours, are eliminated. It has `most` entries
-    at most."""
-    cdef index_t size = kept.shape[0], k, v, w
-    cdef position_t p, r, top = 0
-    parts = np.zeros(size + 1, np.int64), np.empty(most + 1, np.int32)
-    cdef position_t[::1] starts = parts[0]
-    cdef index_t[::1] found = parts[1], seen = np.full(size, -1, np.int32)
+    at most.
+
+    Each neighbour is written at the end of the list, which grows only if that neighbour is new. That saves a branch.
+    """
+    cdef index_t size = kept.shape[0]
+    cdef index_t k, v, w
+    cdef position_t filled = 0
+    cdef position_t p, r
+    cdef position_t[::1] starts = np.zeros(size + 1, np.int64)
+    cdef index_t[::1] found = np.empty(most + 1, np.int32)
+    cdef index_t[::1] seen = np.full(size, -1, np.int32)
     cdef index_t[::1] number = np.full(indptr.shape[0], -1, np.int32)
     with nogil:
         for k in range(size):
@@ -112,44 +130,50 @@ def eliminated_graph(
             for p in range(indptr[kept[k]], indptr[kept[k] + 1]):
                 v = indices[p]
                 if number[v] >= 0:
-                    w = found[top] = number[v]
-                    top += seen[w] != k
+                    w = found[filled] = number[v]
+                    filled += seen[w] != k
                     seen[w] = k
                     continue
                 for r in range(indptr[v], indptr[v + 1]):
-                    w = found[top] = number[indices[r]]
-                    top += seen[w] != k
+                    w = found[filled] = number[indices[r]]
+                    filled += seen[w] != k
                     seen[w] = k
-            starts[k + 1] = top
-    return parts[0], parts[1][:top]
+            starts[k + 1] = filled
+    return starts.base, found.base[:filled]
 
 
 def subgraph(const position_t[::1] indptr, const index_t[::1] indices, const index_t[::1] kept):
     """The graph on the kept nodes alone."""
-    cdef index_t size = kept.shape[0], k
-    cdef position_t p, top = 0
-    parts = np.zeros(size + 1, np.int64), np.empty(indices.shape[0] + 1, np.int32)
-    cdef position_t[::1] starts = parts[0]
-    cdef index_t[::1] found = parts[1], number = np.full(indptr.shape[0], -1, np.int32)
+    cdef index_t size = kept.shape[0]
+    cdef index_t k
+    cdef position_t filled = 0
+    cdef position_t p
+    cdef position_t[::1] starts = np.zeros(size + 1, np.int64)
+    cdef index_t[::1] found = np.empty(indices.shape[0] + 1, np.int32)
+    cdef index_t[::1] number = np.full(indptr.shape[0], -1, np.int32)
     with nogil:
         for k in range(size):
             number[kept[k]] = k
         for k in range(size):
             for p in range(indptr[kept[k]], indptr[kept[k] + 1]):
-                found[top] = number[indices[p]]
-                top += found[top] >= 0
-            starts[k + 1] = top
-    return parts[0], parts[1][:top]
+                found[filled] = number[indices[p]]
+                filled += found[filled] >= 0
+            starts[k + 1] = filled
+    return starts.base, found.base[:filled]
 
 
 def middle_levels(const position_t[::1] indptr, const index_t[::1] indices, position_t longest):
     """For each component of the graph: its size, and that of a separator, the level of a breadth-first search that
     holds the middle node. Nodes with more than `longest` entries are left out, and so are components of one node."""
-    cdef index_t n = indptr.shape[0] - 1, root, v, begin, low, high, top = 0, count = 0
+    cdef index_t n = indptr.shape[0] - 1
+    cdef index_t filled = 0
+    cdef index_t count = 0
+    cdef index_t root, v, begin, low, high
     cdef position_t p
-    result = np.empty((2, n // 2 + 1))
-    cdef double[:, ::1] found = result
-    cdef index_t[::1] queue = np.empty(n + 1, np.int32), widths = np.empty(n + 1, np.int32)
+    cdef double[::1] sizes = np.empty(n // 2 + 1)
+    cdef double[::1] separators = np.empty(n // 2 + 1)
+    cdef index_t[::1] queue = np.empty(n + 1, np.int32)
+    cdef index_t[::1] widths = np.empty(n + 1, np.int32)
     cdef unsigned char[::1] seen = np.empty(n + 1, np.uint8)
     with nogil:
         for v in range(n):
@@ -157,22 +181,24 @@ def middle_levels(const position_t[::1] indptr, const index_t[::1] indices, posi
         for root in range(n):
             if seen[root]:
                 continue
-            begin = low = top
-            queue[top], seen[root] = root, True
-            top += 1
-            while low < top:
-                high = top
+            begin = low = filled
+            queue[filled] = root
+            seen[root] = True
+            filled += 1
+            while low < filled:
+                high = filled
                 for v in range(low, high):
                     widths[v] = high - low
                     for p in range(indptr[queue[v]], indptr[queue[v] + 1]):
-                        queue[top] = indices[p]
-                        top += not seen[indices[p]]
+                        queue[filled] = indices[p]
+                        filled += not seen[indices[p]]
                         seen[indices[p]] = True
                 low = high
-            if top - begin > 1:
-                found[0, count], found[1, count] = top - begin, widths[(begin + top) // 2]
+            if filled - begin > 1:
+                sizes[count] = filled - begin
+                separators[count] = widths[(begin + filled) // 2]
                 count += 1
-    return result[0, :count], result[1, :count]
+    return sizes.base[:count], separators.base[:count]
 
 
 def disjoint_lines(const position_t[::1] indptr, const index_t[::1] indices, const index_t[::1] order, index_t size):

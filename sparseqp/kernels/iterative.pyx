@@ -35,15 +35,16 @@ def sweep_down(Lines matrix, const double[::1] reciprocals, const double[::1] rh
     cdef index_t i
     cdef position_t p, middle
     cdef double value
-    result = np.empty(matrix.count), np.empty(matrix.count)
-    cdef double[::1] x = result[0], residual = result[1]
+    cdef double[::1] x = np.empty(matrix.count)
+    cdef double[::1] residual = np.empty(matrix.count)
     with nogil:
         for i in range(matrix.count):
             x[i] = residual[i] = 0
             fetch_lines(indices, data, matrix.indptr[i] + AHEAD)
             if reciprocals[i] == 0:
                 continue
-            value, middle = rhs[i], matrix.indptr[i]
+            value = rhs[i]
+            middle = matrix.indptr[i]
             while indices[middle] < i:
                 value -= data[middle] * x[indices[middle]]
                 middle += 1
@@ -52,7 +53,7 @@ def sweep_down(Lines matrix, const double[::1] reciprocals, const double[::1] rh
                 residual[indices[p]] -= data[p] * value
         for i in range(matrix.count):
             residual[i] *= reciprocals[i] != 0
-    return result
+    return x.base, residual.base
 
 
 def sweep_up(
@@ -72,7 +73,8 @@ def sweep_up(
             fetch_lines(indices, data, indptr[i] - AHEAD)
             if reciprocals[i] == 0:
                 continue
-            value, p = rhs[i], indptr[i]
+            value = rhs[i]
+            p = indptr[i]
             while indices[p] < i:
                 value -= data[p] * x[indices[p]]
                 p += 1

@@ -147,19 +147,24 @@ def slots(layout):
 
     Returns the layout's rows with those numbers in the parts; where each part's slots begin; and the row of each.
     """
-    cdef const index_t[::1] firsts = layout.firsts, heights = layout.heights, rows = layout.rows
-    cdef const index_t[::1] part_thin = layout.part_thin, part_panels = layout.part_panels
+    cdef const index_t[::1] firsts = layout.firsts
+    cdef const index_t[::1] heights = layout.heights
+    cdef const index_t[::1] rows = layout.rows
+    cdef const index_t[::1] part_thin = layout.part_thin
+    cdef const index_t[::1] part_panels = layout.part_panels
     cdef const position_t[::1] starts = layout.starts
     cdef Py_ssize_t parts = layout.parts
     cdef index_t n = layout.order.shape[0]
     renamed_rows = np.empty(rows.shape[0], np.int32)
     part_starts = np.zeros(parts + 1, np.int64)
     borders = np.empty(rows.shape[0], np.int32)
-    cdef index_t[::1] renamed = renamed_rows, border = borders
+    cdef index_t[::1] renamed = renamed_rows
+    cdef index_t[::1] border = borders
     cdef position_t[::1] first_slot = part_starts
     cdef index_t[::1] names = np.arange(n, dtype=np.int32)  # a name below the part's first slot is out of date
     cdef position_t ranges[2][2]
-    cdef position_t p, count = 0
+    cdef position_t count = 0
+    cdef position_t p
     cdef Py_ssize_t part, kind
     cdef index_t row, last
     with nogil:

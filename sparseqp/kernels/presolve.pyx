@@ -18,7 +18,10 @@ cdef enum:
     _REACHES_UPPER = 8
     UNHASHED_BITS = 16  # of a ratio's mantissa: its rounding errors stay far below the rest
 
-BELOW, ABOVE, REACHES_LOWER, REACHES_UPPER = _BELOW, _ABOVE, _REACHES_LOWER, _REACHES_UPPER
+BELOW = _BELOW
+ABOVE = _ABOVE
+REACHES_LOWER = _REACHES_LOWER
+REACHES_UPPER = _REACHES_UPPER
 
 
 def substituted(Lines lines, const flag[::1] live, const Py_ssize_t[::1] onto, const double[::1] factors, double noise):
@@ -27,21 +30,28 @@ def substituted(Lines lines, const flag[::1] live, const Py_ssize_t[::1] onto, c
     An entry that stays has the factor one, or zero to drop it. Entries that meet are summed, and dropped if they
     come to less than `noise` times their terms.
     """
-    cdef Py_ssize_t i, j, k, first, end, size = lines.indptr[lines.count]
+    cdef Py_ssize_t size = lines.indptr[lines.count]
+    cdef Py_ssize_t i, j, k, first, end
     cdef double term
     cdef bint changed
-    indptr, indices, data = np.zeros(lines.count + 1, np.int64), np.empty(size, np.int32), np.empty(size)
+    indptr = np.zeros(lines.count + 1, np.int64)
+    indices = np.empty(size, np.int32)
+    data = np.empty(size)
     cdef position_t[::1] start = indptr
     cdef Py_ssize_t[::1] place = np.full(lines.length, -1, np.intp)
     cdef index_t[::1] at = indices
-    cdef double[::1] value = data, terms = np.empty(lines.length)
+    cdef double[::1] value = data
+    cdef double[::1] terms = np.empty(lines.length)
     with nogil:
         size = 0
         for i in range(lines.count):
-            first, end, changed = size, size, False
+            first = size
+            end = size
+            changed = False
             for k in range(lines.indptr[i], lines.indptr[i + 1] if live[i] else 0):
                 j = lines.indices[k]
-                at[size], value[size] = <index_t>j, lines.data[k]
+                at[size] = <index_t>j
+                value[size] = lines.data[k]
                 size += factors[j] != 0
                 changed |= onto[j] != j
             start[i + 1] = size
@@ -49,18 +59,24 @@ def substituted(Lines lines, const flag[::1] live, const Py_ssize_t[::1] onto, c
                 continue
             size = first
             for k in range(lines.indptr[i], lines.indptr[i + 1]):
-                j, term = onto[lines.indices[k]], factors[lines.indices[k]] * lines.data[k]
+                j = onto[lines.indices[k]]
+                term = factors[lines.indices[k]] * lines.data[k]
                 if term == 0:
                     continue
                 if place[j] < 0:
-                    place[j], at[end], value[end], terms[j] = end, <index_t>j, term, fabs(term)
+                    place[j] = end
+                    at[end] = <index_t>j
+                    value[end] = term
+                    terms[j] = fabs(term)
                     end += 1
                 else:
                     value[place[j]] += term
                     terms[j] += fabs(term)
             for k in range(first, end):
                 j = at[k]
-                place[j], at[size], value[size] = -1, <index_t>j, value[k]
+                place[j] = -1
+                at[size] = <index_t>j
+                value[size] = value[k]
                 size += not fabs(value[k]) < noise * terms[j] and value[k] != 0
             start[i + 1] = size
     return Lines(indptr, indices[:size], data[:size], lines.length)
@@ -81,16 +97,17 @@ def covering(Lines lines, const double[::1] needs):
 def census(Lines lines, const flag[::1] live):
     """For each crossing line, counting live lines only: its length, and the index and value of its last entry."""
     cdef Py_ssize_t i, j, k
-    found = np.zeros(lines.length, np.intp), np.zeros(lines.length, np.intp), np.zeros(lines.length)
-    cdef Py_ssize_t[::1] lengths = found[0], last = found[1]
-    cdef double[::1] value = found[2]
+    cdef Py_ssize_t[::1] lengths = np.zeros(lines.length, np.intp)
+    cdef Py_ssize_t[::1] last = np.zeros(lines.length, np.intp)
+    cdef double[::1] value = np.zeros(lines.length)
     with nogil:
         for j in range(lines.count):
             for k in range(lines.indptr[j], lines.indptr[j + 1] if live[j] else 0):
                 i = lines.indices[k]
                 lengths[i] += 1
-                last[i], value[i] = j, lines.data[k]
-    return found
+                last[i] = j
+                value[i] = lines.data[k]
+    return lengths.base, last.base, value.base
 
 
 def verdicts(
@@ -115,12 +132,19 @@ def verdicts(
         for i in range(lines.count):
             if l[i] == -INFINITY and u[i] == INFINITY:
                 continue
-            low, high, low_size, high_size = 0, 0, sizes[i], sizes[i]
+            low = 0
+            high = 0
+            low_size = sizes[i]
+            high_size = sizes[i]
             for k in range(lines.indptr[i], lines.indptr[i + 1]):
-                a, b = lines.data[k] * lb[lines.indices[k]], lines.data[k] * ub[lines.indices[k]]
-                least, most = min(a, b), max(a, b)
-                low, high = low + least, high + most
-                low_size, high_size = low_size + fabs(least), high_size + fabs(most)
+                a = lines.data[k] * lb[lines.indices[k]]
+                b = lines.data[k] * ub[lines.indices[k]]
+                least = min(a, b)
+                most = max(a, b)
+                low += least
+                high += most
+                low_size += fabs(least)
+                high_size += fabs(most)
                 if low == -INFINITY and high == INFINITY:
                     break
             if low_size < INFINITY:
@@ -142,7 +166,8 @@ def locks(Lines lines, const double[::1] l, const double[::1] u):
         for j in range(lines.count):
             seen = 0
             for k in range(lines.indptr[j], lines.indptr[j + 1]):
-                lower, upper = l[lines.indices[k]] > -INFINITY, u[lines.indices[k]] < INFINITY
+                lower = l[lines.indices[k]] > -INFINITY
+                upper = u[lines.indices[k]] < INFINITY
                 seen |= _BELOW * lower + _ABOVE * upper if lines.data[k] > 0 else _BELOW * upper + _ABOVE * lower
                 if seen == _BELOW + _ABOVE:
                     break
@@ -155,19 +180,22 @@ def pivots(Lines lines, double least, double most):
 
     The other entry is between `least` and `most` times as large. No other chosen line holds a pivot's index.
     """
-    cdef Py_ssize_t i, k
+    cdef Py_ssize_t i, pivot, other
     cdef double ratio
     found = np.full(lines.count, -1, np.intp)
     cdef Py_ssize_t[::1] out = found
     cdef signed char[::1] role = np.zeros(lines.length, np.int8)  # -1 eliminated, +1 kept
     with nogil:
         for i in range(lines.count):
-            k = 2 * i + (fabs(lines.data[2 * i + 1]) > fabs(lines.data[2 * i]))
-            if role[lines.indices[k]]:
-                k ^= 1
-            ratio = fabs(lines.data[k ^ 1] / lines.data[k])
-            if role[lines.indices[k]] == 0 and role[lines.indices[k ^ 1]] >= 0 and least <= ratio <= most:
-                out[i], role[lines.indices[k]], role[lines.indices[k ^ 1]] = k, -1, 1
+            pivot = 2 * i + (fabs(lines.data[2 * i + 1]) > fabs(lines.data[2 * i]))
+            if role[lines.indices[pivot]]:
+                pivot ^= 1
+            other = pivot ^ 1  # the line's other entry
+            ratio = fabs(lines.data[other] / lines.data[pivot])
+            if role[lines.indices[pivot]] == 0 and role[lines.indices[other]] >= 0 and least <= ratio <= most:
+                out[i] = pivot
+                role[lines.indices[pivot]] = -1
+                role[lines.indices[other]] = 1
     return found
 
 
@@ -176,12 +204,15 @@ def parallel(Lines lines, const flag[::1] variables, const flag[::1] rows, doubl
 
     Rows are hashed by their entries over their first one, and then compared to within `noise` times each entry.
     """
-    cdef Py_ssize_t i, j, k, slot, slots = 2, copies = 0
+    cdef Py_ssize_t slots = 2
+    cdef Py_ssize_t copies = 0
+    cdef Py_ssize_t i, j, k, slot
     while slots < 2 * lines.length:
         slots *= 2
     cdef double[::1] first = np.zeros(lines.length)
     cdef uint64_t[::1] keys = np.zeros(lines.length, np.uint64)
-    cdef index_t[::1] table = np.zeros(slots, np.int32), lengths = np.zeros(lines.length, np.int32)
+    cdef index_t[::1] table = np.zeros(slots, np.int32)
+    cdef index_t[::1] lengths = np.zeros(lines.length, np.int32)
     originals = np.empty(lines.length, np.intp)
     cdef Py_ssize_t[::1] original = originals
     with nogil:
@@ -206,7 +237,8 @@ def parallel(Lines lines, const flag[::1] variables, const flag[::1] rows, doubl
     if not copies:
         return originals[:0].copy(), originals[:0].copy(), np.empty(0)
     _confirm(lines, variables, original, first, noise)
-    found, firsts = np.flatnonzero(originals >= 0), np.asarray(first)
+    found = np.flatnonzero(originals >= 0)
+    firsts = np.asarray(first)
     return found, originals[found], firsts[found] / firsts[originals[found]]
 
 
@@ -220,7 +252,8 @@ cdef _confirm(Lines lines, const flag[::1] variables, Py_ssize_t[::1] original, 
             for k in range(lines.indptr[j], lines.indptr[j + 1]):
                 column[lines.indices[k]] = lines.data[k]
             for k in range(lines.indptr[j], lines.indptr[j + 1]):
-                i, other = lines.indices[k], original[lines.indices[k]]
+                i = lines.indices[k]
+                other = original[lines.indices[k]]
                 if other >= 0 and not _agree(lines.data[k], first[i] / first[other] * column[other], noise):
                     original[i] = -1
             for k in range(lines.indptr[j], lines.indptr[j + 1]):
@@ -236,9 +269,10 @@ def extensions(
     columns hold none.
     """
     cdef Py_ssize_t c, i, k, best, other, length
-    found = np.full(which.shape[0], -1, np.intp), np.zeros(which.shape[0], np.intp), np.zeros(which.shape[0])
-    cdef Py_ssize_t[::1] equation = found[0], place = found[1]
-    cdef double[::1] multiple = found[2], row = np.zeros(lines.length)
+    cdef Py_ssize_t[::1] equation = np.full(which.shape[0], -1, np.intp)
+    cdef Py_ssize_t[::1] place = np.zeros(which.shape[0], np.intp)
+    cdef double[::1] multiple = np.zeros(which.shape[0])
+    cdef double[::1] row = np.zeros(lines.length)
     with nogil:
         for c in range(which.shape[0]):
             i = which[c]
@@ -260,7 +294,7 @@ def extensions(
                         break
             for k in range(lines.indptr[i], lines.indptr[i + 1]):
                 row[lines.indices[k]] = 0
-    return found
+    return equation.base, place.base, multiple.base
 
 
 cdef inline Py_ssize_t _length(Lines lines, Py_ssize_t i) noexcept nogil:
@@ -269,7 +303,8 @@ cdef inline Py_ssize_t _length(Lines lines, Py_ssize_t i) noexcept nogil:
 
 cdef Py_ssize_t _extra(Lines lines, Py_ssize_t i, const double* row, double multiple, double noise) noexcept nogil:
     """The place of line i's one entry outside `row`, if its others are that row times `multiple`; or else -1."""
-    cdef Py_ssize_t k, extra = -1
+    cdef Py_ssize_t extra = -1
+    cdef Py_ssize_t k
     for k in range(lines.indptr[i], lines.indptr[i + 1]):
         if row[lines.indices[k]] == 0 and extra < 0:
             extra = k

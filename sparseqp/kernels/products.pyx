@@ -8,7 +8,9 @@ from sparseqp.kernels.common cimport index_t, larger, position_t
 from sparseqp.kernels.crew cimport TASK_DONE, Job
 
 cdef object as_array = np.ascontiguousarray
-cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64), FLOAT64 = np.dtype(np.float64)
+cdef object INT32 = np.dtype(np.int32)
+cdef object INT64 = np.dtype(np.int64)
+cdef object FLOAT64 = np.dtype(np.float64)
 
 
 cdef class Lines:
@@ -20,7 +22,9 @@ cdef class Lines:
     def __init__(self, indptr, indices, data, index_t length, bint transposed=False):
         self.arrays = as_array(indptr, INT64), as_array(indices, INT32), as_array(data, FLOAT64)
         self.indptr, self.indices, self.data = self.arrays
-        self.count, self.length, self.transposed = self.indptr.shape[0] - 1, length, transposed
+        self.count = self.indptr.shape[0] - 1
+        self.length = length
+        self.transposed = transposed
 
     def __reduce__(self):
         return Lines, (*self.arrays, self.length, self.transposed)
@@ -83,7 +87,8 @@ cdef class Lines:
             for j in range(self.length):
                 rows[j] = 0
             for j in range(self.count):
-                value, total = w[j], Px[j]
+                value = w[j]
+                total = Px[j]
                 fetch_lines(indices, data, self.indptr[j] + AHEAD)
                 for p in range(self.indptr[j], self.indptr[j + 1]):
                     total += data[p] * y[indices[p]]
@@ -126,18 +131,18 @@ cdef class Lines:
         """The largest magnitude in each line, and at each index, once lines and indices are scaled."""
         cdef index_t i
         cdef position_t p
-        cdef double entry, top
-        result = np.empty(self.count), np.zeros(self.length)
-        cdef double[::1] along = result[0], across = result[1]
+        cdef double entry, most
+        cdef double[::1] along = np.empty(self.count)
+        cdef double[::1] across = np.zeros(self.length)
         with nogil:
             for i in range(self.count):
-                top = 0
+                most = 0
                 for p in range(self.indptr[i], self.indptr[i + 1]):
                     entry = fabs(self.data[p]) * inner[self.indices[p]] * outer[i]
-                    top = larger(top, entry)
+                    most = larger(most, entry)
                     across[self.indices[p]] = larger(across[self.indices[p]], entry)
-                along[i] = top
-        return result
+                along[i] = most
+        return along.base, across.base
 
     def scaled(self, const double[::1] outer, const double[::1] inner):
         """The values, once lines and indices are scaled."""
@@ -158,10 +163,14 @@ cdef class Lines:
         cdef double[::1] found = result
         with nogil:
             for i in range(self.count):
-                low, high = self.indptr[i], self.indptr[i + 1]
+                low = self.indptr[i]
+                high = self.indptr[i + 1]
                 while high - low > 8:
                     p = (low + high) // 2
-                    low, high = (p, high) if self.indices[p] <= i else (low, p)
+                    if self.indices[p] <= i:
+                        low = p
+                    else:
+                        high = p
                 for p in range(low, high):
                     if self.indices[p] == i:
                         found[i] = self.data[p]
@@ -183,45 +192,51 @@ cdef class Lines:
     def nonzeros(self):
         """(indptr, indices, data) without the stored zeros."""
         cdef index_t i
-        cdef position_t p, top = 0, most = self.indptr[self.count] + 1
-        result = np.zeros(self.count + 1, np.int64), np.empty(most, np.int32), np.empty(most)
-        cdef position_t[::1] indptr = result[0]
-        cdef index_t[::1] indices = result[1]
-        cdef double[::1] data = result[2]
+        cdef position_t filled = 0
+        cdef position_t most = self.indptr[self.count] + 1
+        cdef position_t p
+        cdef position_t[::1] indptr = np.zeros(self.count + 1, np.int64)
+        cdef index_t[::1] indices = np.empty(most, np.int32)
+        cdef double[::1] data = np.empty(most)
         with nogil:
             for i in range(self.count):
                 for p in range(self.indptr[i], self.indptr[i + 1]):
-                    indices[top], data[top] = self.indices[p], self.data[p]
-                    top += data[top] != 0
-                indptr[i + 1] = top
-        return result[0], result[1][:top], result[2][:top]
+                    indices[filled] = self.indices[p]
+                    data[filled] = self.data[p]
+                    filled += data[filled] != 0
+                indptr[i + 1] = filled
+        return indptr.base, indices.base[:filled], data.base[:filled]
 
     def part(self, const position_t[::1] lines, const position_t[::1] kept):
         """(indptr, indices, data) of some lines, at some ascending indices."""
         cdef index_t k
-        cdef position_t p, top = 0
+        cdef position_t filled = 0
+        cdef position_t p
         cdef index_t[::1] number = np.full(self.length + 1, -1, np.int32)
         for k in range(lines.shape[0]):
-            top += self.indptr[lines[k] + 1] - self.indptr[lines[k]]
-        result = np.zeros(lines.shape[0] + 1, np.int64), np.empty(top + 1, np.int32), np.empty(top + 1)
-        cdef position_t[::1] indptr = result[0]
-        cdef index_t[::1] indices = result[1]
-        cdef double[::1] data = result[2]
+            filled += self.indptr[lines[k] + 1] - self.indptr[lines[k]]
+        cdef position_t[::1] indptr = np.zeros(lines.shape[0] + 1, np.int64)
+        cdef index_t[::1] indices = np.empty(filled + 1, np.int32)
+        cdef double[::1] data = np.empty(filled + 1)
         with nogil:
-            top = 0
+            filled = 0
             for k in range(kept.shape[0]):
                 number[kept[k]] = k
             for k in range(lines.shape[0]):
                 for p in range(self.indptr[lines[k]], self.indptr[lines[k] + 1]):
-                    indices[top], data[top] = number[self.indices[p]], self.data[p]
-                    top += indices[top] >= 0
-                indptr[k + 1] = top
-        return result[0], result[1][:top], result[2][:top]
+                    indices[filled] = number[self.indices[p]]
+                    data[filled] = self.data[p]
+                    filled += indices[filled] >= 0
+                indptr[k + 1] = filled
+        return indptr.base, indices.base[:filled], data.base[:filled]
 
     def crossing(self):
         """The lines that cross these, with their indices in order."""
-        cdef Py_ssize_t i, k, to, size = self.indptr[self.count]
-        indptr, indices, data = np.zeros(self.length + 2, np.int64), np.empty(size, np.int32), np.empty(size)
+        cdef Py_ssize_t size = self.indptr[self.count]
+        cdef Py_ssize_t i, k, to
+        indptr = np.zeros(self.length + 2, np.int64)
+        indices = np.empty(size, np.int32)
+        data = np.empty(size)
         cdef position_t[::1] start = indptr
         cdef index_t[::1] at = indices
         cdef double[::1] value = data
@@ -234,18 +249,24 @@ cdef class Lines:
                 for k in range(self.indptr[i], self.indptr[i + 1]):
                     to = start[self.indices[k] + 1]
                     start[self.indices[k] + 1] = to + 1
-                    at[to], value[to] = <index_t>i, self.data[k]
+                    at[to] = <index_t>i
+                    value[to] = self.data[k]
         return Lines(indptr[:self.length + 1], indices, data, self.count)
 
     def take(self, const Py_ssize_t[::1] which, const unsigned char[::1] live, bint renumber=False):
         """Some of the lines, with their entries at live indices. Those may be numbered anew, from zero."""
-        cdef Py_ssize_t i, k, size = 0, width = 0
+        cdef Py_ssize_t size = 0
+        cdef Py_ssize_t width = 0
+        cdef Py_ssize_t i, k
         with nogil:
             for i in range(which.shape[0]):
                 size += self.indptr[which[i] + 1] - self.indptr[which[i]]
-        indptr, indices, data = np.empty(which.shape[0] + 1, np.int64), np.empty(size, np.int32), np.empty(size)
+        indptr = np.empty(which.shape[0] + 1, np.int64)
+        indices = np.empty(size, np.int32)
+        data = np.empty(size)
         cdef position_t[::1] start = indptr
-        cdef index_t[::1] at = indices, numbers = np.empty(self.length if renumber else 0, np.int32)
+        cdef index_t[::1] at = indices
+        cdef index_t[::1] numbers = np.empty(self.length if renumber else 0, np.int32)
         cdef double[::1] value = data
         with nogil:
             for i in range(numbers.shape[0]):
@@ -254,7 +275,8 @@ cdef class Lines:
             size = start[0] = 0
             for i in range(which.shape[0]):
                 for k in range(self.indptr[which[i]], self.indptr[which[i] + 1]):
-                    at[size], value[size] = numbers[self.indices[k]] if renumber else self.indices[k], self.data[k]
+                    at[size] = numbers[self.indices[k]] if renumber else self.indices[k]
+                    value[size] = self.data[k]
                     size += live[self.indices[k]]
                 start[i + 1] = size
         return Lines(indptr, indices[:size], data[:size], width if renumber else self.length)
@@ -288,13 +310,14 @@ cdef class Lines:
     def extremes(self):
         """The least and the largest magnitude in each line: infinity and zero in an empty one."""
         cdef Py_ssize_t i, k
-        found = np.full(self.count, INFINITY), np.zeros(self.count)
-        cdef double[::1] least = found[0], most = found[1]
+        cdef double[::1] least = np.full(self.count, INFINITY)
+        cdef double[::1] most = np.zeros(self.count)
         with nogil:
             for i in range(self.count):
                 for k in range(self.indptr[i], self.indptr[i + 1]):
-                    least[i], most[i] = min(least[i], fabs(self.data[k])), max(most[i], fabs(self.data[k]))
-        return found
+                    least[i] = min(least[i], fabs(self.data[k]))
+                    most[i] = max(most[i], fabs(self.data[k]))
+        return least.base, most.base
 
 
 cdef class Product(Job):
@@ -315,7 +338,9 @@ cdef class Product(Job):
 
     cdef index_t first_line(self, index_t piece) noexcept nogil:
         cdef position_t entries = self.lines.indptr[self.lines.count] * piece // self.sizes[0]
-        cdef index_t low = 0, high = self.lines.count, middle
+        cdef index_t low = 0
+        cdef index_t high = self.lines.count
+        cdef index_t middle
         if piece == self.sizes[0]:
             return high
         while low < high:
@@ -348,7 +373,9 @@ def extent(*vectors):
     """The least nonzero and the largest finite magnitude in any of the vectors; infinity and zero if there is none."""
     cdef const double[::1] vector
     cdef Py_ssize_t i
-    cdef double least = INFINITY, most = 0, size
+    cdef double least = INFINITY
+    cdef double most = 0
+    cdef double size
     for vector in vectors:
         with nogil:
             for i in range(vector.shape[0]):

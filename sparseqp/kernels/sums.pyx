@@ -19,8 +19,13 @@ cdef inline double upper_half(double a) noexcept nogil:
 
 
 cdef inline void add_product(double a, double b, double b_high, double *high, double *low) noexcept nogil:
-    cdef double a_high = upper_half(a), a_low = a - a_high, b_low = b - b_high, product = a * b
-    cdef double total = high[0] + product, taken = total - high[0]
+    """Add a b. `b_high` is the upper half of b. The remainder gains the rounding errors of the sum and the product."""
+    cdef double a_high = upper_half(a)
+    cdef double a_low = a - a_high
+    cdef double b_low = b - b_high
+    cdef double product = a * b
+    cdef double total = high[0] + product
+    cdef double taken = total - high[0]
     low[0] += (
         ((high[0] - (total - taken)) + (product - taken))
         + ((((a_high * b_high - product) + a_high * b_low) + a_low * b_high) + a_low * b_low)
@@ -29,7 +34,8 @@ cdef inline void add_product(double a, double b, double b_high, double *high, do
 
 
 cdef inline void normalise(double *high, double *low) noexcept nogil:
-    cdef double total = high[0] + low[0], taken = total - high[0]
+    cdef double total = high[0] + low[0]
+    cdef double taken = total - high[0]
     low[0] = (high[0] - (total - taken)) + (low[0] - taken)
     high[0] = total
 
@@ -38,14 +44,14 @@ def add_image(Lines matrix, const double[::1] x, double[::1] high, double[::1] l
     """Add matrix @ x."""
     cdef index_t i, j
     cdef position_t p
-    cdef double half
+    cdef double value, half
     with nogil:
         for i in range(matrix.count):
             if not matrix.transposed:
                 for p in range(matrix.indptr[i], matrix.indptr[i + 1]):
-                    half = x[matrix.indices[p]]
-                    if half != 0:
-                        add_product(matrix.data[p], half, upper_half(half), &high[i], &low[i])
+                    value = x[matrix.indices[p]]
+                    if value != 0:
+                        add_product(matrix.data[p], value, upper_half(value), &high[i], &low[i])
             elif x[i] != 0:
                 half = upper_half(x[i])
                 for p in range(matrix.indptr[i], matrix.indptr[i + 1]):
@@ -78,7 +84,8 @@ def add_dense_image(
 def exact_dot(const double[::1] a, const double[::1] b):
     """a'b as (high, low)."""
     cdef Py_ssize_t i
-    cdef double high = 0, low = 0
+    cdef double high = 0
+    cdef double low = 0
     with nogil:
         for i in range(a.shape[0]):
             if b[i] != 0:
@@ -90,7 +97,10 @@ def support(const double[::1] force, const double[::1] lower, const double[::1] 
     """The multipliers without those that point at an infinite limit; their products with the limits, summed as
     (high, low); and the sum of those products' magnitudes."""
     cdef Py_ssize_t i
-    cdef double high = 0, low = 0, terms = 0, limit
+    cdef double high = 0
+    cdef double low = 0
+    cdef double terms = 0
+    cdef double limit
     result = np.zeros(force.shape[0])
     cdef double[::1] usable = result
     with nogil:
@@ -106,16 +116,25 @@ def support(const double[::1] force, const double[::1] lower, const double[::1] 
 def violations(const double[::1] high, const double[::1] low, const double[::1] lower, const double[::1] upper):
     """How far each value lies beyond its limits; the largest of that; and the largest value. `low` may be None."""
     cdef Py_ssize_t i
-    cdef double worst = 0, size = 0, rest, above, below
+    cdef double worst = 0
+    cdef double size = 0
+    cdef double rest, above, below
     cdef bint has_low = low is not None
     result = np.empty(high.shape[0])
     cdef double[::1] beyond = result
     with nogil:
         for i in range(high.shape[0]):
             rest = low[i] if has_low else 0
-            above, below = (high[i] - upper[i]) + rest, (high[i] - lower[i]) + rest
-            beyond[i] = above if above > 0 else below if below < 0 else 0 if fabs(high[i]) < INFINITY else INFINITY
-            worst, size = larger(worst, fabs(beyond[i])), larger(size, fabs(high[i]))
+            above = (high[i] - upper[i]) + rest
+            below = (high[i] - lower[i]) + rest
+            if above > 0:
+                beyond[i] = above
+            elif below < 0:
+                beyond[i] = below
+            else:
+                beyond[i] = 0 if fabs(high[i]) < INFINITY else INFINITY
+            worst = larger(worst, fabs(beyond[i]))
+            size = larger(size, fabs(high[i]))
     return result, worst, size
 
 

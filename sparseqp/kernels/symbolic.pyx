@@ -24,10 +24,14 @@ cdef inline index_t[::1] filled(Py_ssize_t size, index_t value):
 
 
 def elimination_tree(const position_t[::1] indptr, const index_t[::1] indices, const index_t[::1] order):
-    cdef index_t n = order.shape[0], k, i, above
+    """Each column's parent. A `shortcut` leads from a column towards the present root of its subtree."""
+    cdef index_t n = order.shape[0]
+    cdef index_t k, i, above
     cdef position_t p
     result = np.full(n, -1, np.int32)
-    cdef index_t[::1] parent = result, shortcut = filled(n, -1), rank = filled(n, n)
+    cdef index_t[::1] parent = result
+    cdef index_t[::1] shortcut = filled(n, -1)
+    cdef index_t[::1] rank = filled(n, n)
     with nogil:
         for k in range(n):
             for p in range(indptr[order[k]], indptr[order[k] + 1]):
@@ -45,9 +49,14 @@ def elimination_tree(const position_t[::1] indptr, const index_t[::1] indices, c
 
 def postorder(const index_t[::1] parent, const index_t[::1] priority):
     """Each column's place in a postorder that visits the child of the highest priority last."""
-    cdef index_t n = parent.shape[0], j, above, free = n - 1
+    cdef index_t n = parent.shape[0]
+    cdef index_t free = n - 1
+    cdef index_t j, above
     result = np.empty(n, np.int32)
-    cdef index_t[::1] place = result, size = filled(n, 1), favourite = filled(n, -1), cursor = filled(n, 0)
+    cdef index_t[::1] place = result
+    cdef index_t[::1] size = filled(n, 1)
+    cdef index_t[::1] favourite = filled(n, -1)
+    cdef index_t[::1] cursor = filled(n, 0)
     with nogil:
         for j in range(n):
             above = parent[j]
@@ -73,14 +82,17 @@ def renumbered(
     const index_t[::1] place, const index_t[::1] order, const index_t[::1] parent, const index_t[::1] counts
 ):
     """The order, the tree and the counts after each column has moved to its place."""
-    cdef index_t n = place.shape[0], j
-    result = np.empty((3, n), np.int32)
-    cdef index_t[:, ::1] moved = result
+    cdef index_t n = place.shape[0]
+    cdef index_t j
+    cdef index_t[::1] new_order = np.empty(n, np.int32)
+    cdef index_t[::1] new_parent = np.empty(n, np.int32)
+    cdef index_t[::1] new_counts = np.empty(n, np.int32)
     with nogil:
         for j in range(n):
-            moved[0, place[j]], moved[2, place[j]] = order[j], counts[j]
-            moved[1, place[j]] = place[parent[j]] if parent[j] >= 0 else -1
-    return result[0], result[1], result[2]
+            new_order[place[j]] = order[j]
+            new_parent[place[j]] = place[parent[j]] if parent[j] >= 0 else -1
+            new_counts[place[j]] = counts[j]
+    return new_order.base, new_parent.base, new_counts.base
 
 
 def column_counts(
@@ -91,11 +103,15 @@ def column_counts(
     Row i fills a subtree. One is added at each of its leaves, and taken off where two successive leaves meet and at
     its root, so that the sums over all subtrees count the rows.
     """
-    cdef index_t n = order.shape[0], j, i, meeting, step, above
+    cdef index_t n = order.shape[0]
+    cdef index_t j, i, meeting, previous, above
     cdef position_t p
     result = np.zeros(n, np.int32)
-    cdef index_t[::1] counts = result, rank = filled(n, 0), latest = filled(n, -1)
-    cdef index_t[::1] lowest = np.arange(n, dtype=np.int32), leader = np.arange(n, dtype=np.int32)
+    cdef index_t[::1] counts = result
+    cdef index_t[::1] rank = filled(n, 0)
+    cdef index_t[::1] latest = filled(n, -1)  # the last column that had an entry in each row
+    cdef index_t[::1] lowest = np.arange(n, dtype=np.int32)  # the first column of each subtree
+    cdef index_t[::1] leader = np.arange(n, dtype=np.int32)  # leads towards the lowest ancestor not yet done
     with nogil:
         for j in range(n):
             rank[order[j]] = j
@@ -104,14 +120,14 @@ def column_counts(
                 i = rank[indices[p]]
                 if i < j:
                     continue
-                step = latest[i]
+                previous = latest[i]
                 latest[i] = j
-                if step >= lowest[j]:
+                if previous >= lowest[j]:  # so j is no leaf of the row's subtree
                     continue
                 counts[j] += 1
                 meeting = i
-                if step >= 0:
-                    meeting = step
+                if previous >= 0:
+                    meeting = previous
                     while leader[meeting] != meeting:
                         leader[meeting] = leader[leader[meeting]]
                         meeting = leader[meeting]
@@ -197,12 +213,20 @@ def row_patterns(
     const position_t[::1] indptr, const index_t[::1] indices, const index_t[::1] order, const index_t[::1] parent,
     const index_t[::1] firsts, const position_t[::1] starts, index_t thin,
 ):
-    """The ascending rows of each thin column and supernode, from `starts`. Those of a supernode begin with its own."""
-    cdef index_t n = order.shape[0], count = firsts.shape[0] - 1, s, i
+    """The ascending rows of each thin column and supernode, from `starts`. Those of a supernode begin with its own.
+
+    Row i is added to every node on the way up from each of its entries, as far as a node that has `seen` it.
+    """
+    cdef index_t n = order.shape[0]
+    cdef index_t count = firsts.shape[0] - 1
+    cdef index_t s, i
     cdef position_t p
     result = np.empty(starts[count], np.int32)
-    cdef index_t[::1] rows = result, owner = filled(n, 0), above = filled(count, -1), seen = filled(count + 1, -1)
-    cdef index_t[::1] node_owner = filled(n, count)
+    cdef index_t[::1] rows = result
+    cdef index_t[::1] owner = filled(n, 0)
+    cdef index_t[::1] above = filled(count, -1)
+    cdef index_t[::1] seen = filled(count + 1, -1)
+    cdef index_t[::1] node_owner = filled(n, count)  # by the graph's numbers; `count` until the row is reached
     cdef position_t[::1] cursor = np.array(starts)
     with nogil:
         for s in range(count):
@@ -289,7 +313,8 @@ def entry_places(
     cdef position_t filled_places = 0
     for s in range(thin):
         target_starts[s + 1] = target_starts[s] + heights[s] * (heights[s] - 1) // 2
-    cdef index_t[::1] rank = np.empty(n, np.int32), local = np.empty(n, np.int32)
+    cdef index_t[::1] rank = np.empty(n, np.int32)
+    cdef index_t[::1] local = np.empty(n, np.int32)
     cdef position_t[::1] entry_starts = np.zeros(nodes + 1, np.int64)
     cdef position_t[::1] places = np.empty(indptr[n] // 2 + 1, np.int64)
     cdef unsigned int[::1] targets = np.empty(target_starts[thin] + 1, np.uint32)
@@ -327,8 +352,7 @@ def entry_places(
                     for k in range(<Py_ssize_t>crossing.below):
                         targets[crossing.first_target + k] = base + local[rows[crossing.first_below + k]]
             entry_starts[s + 1] = filled_places
-    found = rank, entry_starts, places[:filled_places], target_starts, targets
-    return tuple(map(np.asarray, found))
+    return rank.base, entry_starts.base, places.base[:filled_places], target_starts.base, targets.base
 
 
 def lower_entries(

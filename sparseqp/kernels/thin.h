@@ -10,7 +10,7 @@ typedef struct {
 } ColumnEnd;
 
 /* Subtract the products of one entry with itself and with those below it. It is the first of the last `left`. */
-static INLINED void push_row(ColumnEnd end, const ptrdiff_t left, double *__restrict values, double *__restrict pivots) {
+static INLINED void push_row(ColumnEnd end, ptrdiff_t left, double *__restrict values, double *__restrict pivots) {
     const double *entries = end.entries - left;
     const uint32_t *targets = end.targets - left * (left - 1) / 2;
     const double multiplier = entries[0] * end.reciprocal;

@@ -11,7 +11,9 @@ cdef enum:
 
 def longest_path(const index_t[::1] parent):
     """The columns from the deepest leaf up to its root."""
-    cdef index_t n = parent.shape[0], j, deepest = n - 1, k
+    cdef index_t n = parent.shape[0]
+    cdef index_t deepest = n - 1
+    cdef index_t j, k
     cdef index_t[::1] depth = np.empty(n, np.int32)
     with nogil:
         for j in range(n - 1, -1, -1):
@@ -27,7 +29,8 @@ def longest_path(const index_t[::1] parent):
 
 def diameter(const index_t[::1] parent):
     """The most columns on a way from one leaf to another, or to a root."""
-    cdef index_t j, above, longest = 1
+    cdef index_t longest = 1
+    cdef index_t j, above
     cdef index_t[::1] height = np.ones(parent.shape[0], np.int32)
     with nogil:
         for j in range(parent.shape[0]):
@@ -43,7 +46,10 @@ def first_contacts(
     const index_t[::1] path,
 ):
     """For each column of a path to a root, the first place on the path whose column has an entry in its row."""
-    cdef index_t n = order.shape[0], length = path.shape[0], j, k = length - 1, node
+    cdef index_t n = order.shape[0]
+    cdef index_t length = path.shape[0]
+    cdef index_t k = length - 1
+    cdef index_t j, node
     cdef position_t p
     result = np.arange(length, dtype=np.int32)
     cdef index_t[::1] first = result
@@ -66,7 +72,8 @@ cdef sorted_by(const index_t[::1] items, const index_t[::1] keys, Py_ssize_t key
     """The items in the order of their keys, with ties as they were; and where each key's items begin."""
     pointers = np.zeros(key_count + 2, np.int32)
     result = np.empty(items.shape[0], np.int32)
-    cdef index_t[::1] free = pointers, found = result
+    cdef index_t[::1] free = pointers
+    cdef index_t[::1] found = result
     cdef Py_ssize_t k
     with nogil:
         for k in range(items.shape[0]):
@@ -90,7 +97,9 @@ def storage_order(
     What hangs from a long stem stays just before its place on the stem, and fills the time that the stem waits.
     """
     cdef Py_ssize_t n = parent.shape[0]
-    cdef index_t[::1] level = np.zeros(n, np.int32), turn = np.empty(n, np.int32), group = np.empty(n, np.int32)
+    cdef index_t[::1] level = np.zeros(n, np.int32)
+    cdef index_t[::1] turn = np.empty(n, np.int32)
+    cdef index_t[::1] group = np.empty(n, np.int32)
     cdef index_t last_turn = 0
     cdef index_t above
     cdef Py_ssize_t j
@@ -115,7 +124,8 @@ def storage_order(
     by_turn = sorted_by(np.arange(n, dtype=np.int32), turn, last_turn + 1)[0]
     by_group, edges = sorted_by(by_turn, group, 2 * parts)
     result = np.empty(n, np.int32)
-    cdef index_t[::1] place = result, sequence = by_group
+    cdef index_t[::1] place = result
+    cdef index_t[::1] sequence = by_group
     with nogil:
         for j in range(n):
             place[sequence[j]] = j

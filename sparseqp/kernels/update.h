@@ -57,7 +57,8 @@ typedef struct {
 
 /* One block. `vectors` and `width` are constants at each call, so the sums stay in registers. */
 WIDE static inline __attribute__((always_inline)) void update_block(
-    const Update *u, const double *rows_of_L, ptrdiff_t stride, const Rows *rows, int j, const int vectors, const int width
+    const Update *u, const double *rows_of_L, ptrdiff_t stride, const Rows *rows, int j, const int vectors,
+    const int width
 ) {
     const double *scaled = u->scaled + (ptrdiff_t)j * u->depth;
     const __mmask8 last = rows[vectors - 1].mask;
@@ -68,7 +69,8 @@ WIDE static inline __attribute__((always_inline)) void update_block(
         columns[k] = u->target + u->target_stride * (u->columns ? u->columns[j + k] - u->first_column : j + k);
         UNROLLED for (int v = 0; v < vectors; v++) __builtin_prefetch(columns[k] + rows[v].first + 7, 1);
     }
-    UNROLLED for (int k = 0; k < width; k++) UNROLLED for (int v = 0; v < vectors; v++) sums[k][v] = _mm512_setzero_pd();
+    UNROLLED for (int k = 0; k < width; k++)
+        UNROLLED for (int v = 0; v < vectors; v++) sums[k][v] = _mm512_setzero_pd();
     for (int c = 0; c < u->depth; c++, rows_of_L += stride, scaled += 8) {
         __m512d left[3];
         UNROLLED for (int v = 0; v < vectors - 1; v++) left[v] = _mm512_loadu_pd(rows_of_L + 8 * v);
@@ -83,7 +85,8 @@ WIDE static inline __attribute__((always_inline)) void update_block(
             UNROLLED for (int k = 0; k < width; k++) {
                 if (k >= count) break;
                 double *at = columns[k] + rows[v].first;
-                _mm512_mask_storeu_pd(at, rows[v].mask, _mm512_sub_pd(_mm512_maskz_loadu_pd(rows[v].mask, at), sums[k][v]));
+                __m512d old = _mm512_maskz_loadu_pd(rows[v].mask, at);
+                _mm512_mask_storeu_pd(at, rows[v].mask, _mm512_sub_pd(old, sums[k][v]));
             }
         } else {
             double block[8][8];
@@ -103,7 +106,8 @@ WIDE static inline __attribute__((always_inline)) void update_strip(const Update
     UNROLLED for (int v = 0; v < vectors; v++) {
         int first = i + 8 * v, size = u->end - first < 8 ? u->end - first : 8;
         const int32_t *places = u->places ? u->places + first : NULL;
-        rows[v] = (Rows){first_lanes(size), size, places ? places[0] : first, !places || places[size - 1] - places[0] == size - 1, places};
+        int is_run = !places || places[size - 1] - places[0] == size - 1;
+        rows[v] = (Rows){first_lanes(size), size, places ? places[0] : first, is_run, places};
     }
     if (count > 16) { /* the strip is read often enough to repay making it contiguous */
         for (int c = 0; c < u->depth; c++)
@@ -139,7 +143,8 @@ WIDE static void eliminate_strip(double *rows, ptrdiff_t stride, int count, int 
         UNROLLED for (int c = 0; c < 4; c++) {
             if (c >= width) break;
             done[c] = _mm512_maskz_loadu_pd(mask, rows + c * stride + i);
-            UNROLLED for (int j = 0; j < c; j++) done[c] = _mm512_fnmadd_pd(_mm512_set1_pd(factors[4 * j + c]), done[j], done[c]);
+            UNROLLED for (int j = 0; j < c; j++)
+                done[c] = _mm512_fnmadd_pd(_mm512_set1_pd(factors[4 * j + c]), done[j], done[c]);
             _mm512_mask_storeu_pd(rows + c * stride + i, mask, _mm512_mul_pd(done[c], _mm512_set1_pd(reciprocals[c])));
         }
     }

@@ -37,7 +37,7 @@ from sparseqp.solver.strategies.prepare import (
     on,
 )
 
-WARM_STEPS = 10  # that the interior method and its finish take from a start
+WARM_STEPS = 10  # that the interior method and its finish take from an earlier answer
 SMALL = 110  # variables up to which a dense dual method is quicker than setting up the interior one
 
 
@@ -59,7 +59,8 @@ def plan(model: Model, start: Guess | None, whole: bool = True) -> Iterator[Rout
     kind = structure(model)
     is_small = model.n <= SMALL and model.m <= 4 * SMALL and model.G is None
     has_only_equalities = kind in ("equalities", "unconstrained")
-    sure = SureCost(model, 1 if has_only_equalities else costs.INTERIOR_STEPS if start is None else WARM_STEPS)
+    steps = costs.INTERIOR_STEPS if start is None or start.sides is None else WARM_STEPS
+    sure = SureCost(model, 1 if has_only_equalities else steps)
     if is_small and has_only_equalities:
         pass  # nothing beats one dense factor
     elif is_small:

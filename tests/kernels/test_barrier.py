@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sparseqp.kernels import barrier
+from sparseqp.kernels.limits import Limits
 from sparseqp.machine import threads
 from sparseqp.methods.interior.measures import Residuals, Variables
 from sparseqp.methods.interior.system import ALL, Lengths, Rates, Shares, Step, Weights
@@ -29,7 +30,7 @@ class Case:
         self.G, self.h = np.r_[-np.eye(n + m)[low], np.eye(n + m)[high]], frozen(np.r_[-lower[low], upper[high]])
         self.equal, self.b = frozen(np.flatnonzero(is_equal) - n, np.int32), frozen(lower[is_equal])
         at = frozen(np.r_[low, high], np.int32)
-        self.passes = barrier.Limits(at, low.size, self.h, self.equal, self.b, n, m, sharing)
+        self.passes = Limits(at, low.size, self.h, self.equal, self.b, n, m, sharing)
         self.slack, self.force = (frozen(rng.uniform(0.1, 2, self.h.size)) for _ in range(2))
 
 
@@ -53,12 +54,12 @@ def test_the_condensed_step_solves_newtons_equations(n, m):
     *residuals, predicted = normal(case.rng, n, case.b.size, slack.size, slack.size)
     residuals, shares = Residuals(*residuals), Shares(0.8, 0.6)
     aim = barrier.Corrected(Rates(None, predicted, *[0.0] * 5), 0.5, 0.3)
-    diagonal = frozen(case.passes.weigh(slack, force, on_variables, on_equalities, on_rows, 1e60))
+    diagonal = frozen(barrier.weigh(case.passes, slack, force, on_variables, on_equalities, on_rows, 1e60))
     weights = Weights(slack, force, on_rows, diagonal)
-    rhs = frozen(case.passes.right_hand_side(residuals, shares, aim, weights))
+    rhs = frozen(barrier.right_hand_side(case.passes, residuals, shares, aim, weights))
     matrix = np.block([[np.eye(n), A.T], [A, np.zeros((m, m))]]) + np.diag(weights.diagonal)
     solution = frozen(np.linalg.solve(matrix, rhs))
-    rates = Rates(*case.passes.rates(solution, rhs, residuals, shares, aim, weights))
+    rates = Rates(*barrier.rates(case.passes, solution, rhs, residuals, shares, aim, weights))
     fall, of_slack = rates.fall, -(rates.fall + rates.force)
     assert_allclose(slack * force * fall, slack * force * (1 - 0.5 * (1 + predicted) * predicted) - 0.3)
     dx, dy, dslack, dforce = solution[:n], solution[n + case.equal], slack * of_slack, force * rates.force
@@ -97,11 +98,11 @@ def test_falls_and_steps(n, m):
     pull = np.maximum(np.clip(reached, 0.2, 0.9) - reached, -0.9)
     aim, residuals = barrier.Recentred(rates, lengths, 0.2, 0.9), Residuals(x, y, slack)
     weights = Weights(slack, force, 0.0, np.ones(n + m))
-    rhs = case.passes.right_hand_side(residuals, ALL, barrier.Uniform(2.0), weights)
+    rhs = barrier.right_hand_side(case.passes, residuals, ALL, barrier.Uniform(2.0), weights)
     assert_allclose(rhs[:n], (case.G.T @ force)[:n] - x, atol=1e-13)
-    case.passes.right_hand_side(residuals, ALL, aim, weights)
+    barrier.right_hand_side(case.passes, residuals, ALL, aim, weights)
     assert_allclose(aim.fall, rates.fall - pull / products)
-    moved, *changes = case.passes.advance(now, Step(dx, drows, rates, ALL, True), lengths)
+    moved, *changes = barrier.advance(case.passes, now, Step(dx, drows, rates, ALL, True), lengths)
     dy = drows[case.equal]
     expected = x + 0.7 * dx, y + 0.4 * dy, slack * (1 + 0.7 * of_slack), force * (1 + 0.4 * of_force)
     assert_allclose(np.concatenate(moved), np.concatenate(expected))

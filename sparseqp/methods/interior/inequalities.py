@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Mask, Sides, Vector
-from sparseqp.kernels.barrier import Limits
+from sparseqp.kernels.limits import Limits
 from sparseqp.linalg import costs
 from sparseqp.machine import threads
 from sparseqp.model import Model

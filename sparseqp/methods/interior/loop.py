@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sparseqp.arrays import Sides
-from sparseqp.kernels.barrier import Corrected, Recentred, Uniform
+from sparseqp.kernels.barrier import Corrected, Recentred, Uniform, advance
 from sparseqp.linalg import costs
 from sparseqp.methods.certificates import proofs
 from sparseqp.methods.interior import start
@@ -194,7 +194,7 @@ class InteriorPoint:
         """Take the step, and return its length."""
         lengths = self._lengths(step, now)
         self._before = self._now
-        moved, primal_step, dual_step = self._limits.passes.advance(self._now, step, lengths)
+        moved, primal_step, dual_step = advance(self._limits.passes, self._now, step, lengths)
         self._now = Variables(*moved)
         self._relaxation = self._relaxation.after(lengths.primal * step.shares.primal, lengths.dual * step.shares.dual)
         self._system.relax(primal_step, dual_step)

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from sparseqp.arrays import Vector
-from sparseqp.kernels.barrier import Aim
+from sparseqp.kernels import barrier
 from sparseqp.linalg.sparse import HUGE
 from sparseqp.methods.interior.inequalities import Inequalities
 from sparseqp.methods.interior.measures import Measured, Residuals
@@ -137,16 +137,16 @@ class BarrierSystem:
         on_variables = self._regularisation * self._balance
         on_equalities = self._regularisation / self._balance
         on_inequalities = self._floor / self._balance
-        diagonal = self._passes.weigh(slack, force, on_variables, on_equalities, on_inequalities, HUGE)
+        diagonal = barrier.weigh(self._passes, slack, force, on_variables, on_equalities, on_inequalities, HUGE)
         self._weights = Weights(slack, force, on_inequalities, diagonal)
         self._newton = None  # frees the old factor before the new one is made
         self._newton = Newton(self._model, diagonal)
         self._likely_error *= ERROR_GROWTH
 
-    def step(self, residuals: Residuals, aim: Aim, shares: Shares = ALL, refine: bool = True) -> Step:
+    def step(self, residuals: Residuals, aim: barrier.Aim, shares: Shares = ALL, refine: bool = True) -> Step:
         """The Newton step that removes shares of the residuals, and lowers each slack * force as the aim says."""
         assert self._newton is not None
-        rhs = self._passes.right_hand_side(residuals, shares, aim, self._weights)
+        rhs = barrier.right_hand_side(self._passes, residuals, shares, aim, self._weights)
         if refine and ERROR_GROWTH * self._likely_error > 1:
             solution, error = self._newton.solve(rhs, self._wanted or share_of(rhs, 1e-7))
             is_telling = self._wanted is not None and not self.is_strained
@@ -154,7 +154,7 @@ class BarrierSystem:
         else:
             solution = self._newton.rough(rhs)
             error = 0.0
-        rates = Rates(*self._passes.rates(solution, rhs, residuals, shares, aim, self._weights))
+        rates = Rates(*barrier.rates(self._passes, solution, rhs, residuals, shares, aim, self._weights))
         n = self._model.n
         is_sound = error <= UNSOUND and math.isfinite(rates.by_both)
         return Step(solution[:n], solution[n:], rates, shares, is_sound)
