@@ -30,6 +30,7 @@ class Errors(NamedTuple):
     bounds: Vector
     Ax: Vector
     Ax_remainder: Vector  # what rounding Ax left over
+    gap: float  # with its sign: x'(Px + q) plus the two support values
 
 
 class Measures(NamedTuple):
@@ -133,7 +134,7 @@ class OptimalityJudge:
         off_bounds, bound_error, x_size = sums.violations(x, None, data.lb, data.ub)
         primal = max(row_error, bound_error)
         primal_scale = max(row_size, x_size)
-        errors = Errors(stationarity, off_rows, off_bounds, Ax, Ax_remainder)
+        errors = Errors(stationarity, off_rows, off_bounds, Ax, Ax_remainder, signed_gap)
 
         gap_excess = self._excess(gap, gap_scale)
         linear = abs(slope + on_rows.value + on_bounds.value)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from sparseqp.arrays import clip, largest
+from sparseqp.arrays import clip
 from sparseqp.certify import Judge, Measures
 from sparseqp.certify.optimality import AT_ROUNDING
 from sparseqp.model import Point
 from sparseqp.result import Certificate
+from sparseqp.runtime.rounding import rounded_otherwise
 
 NEARLY = 1e-8  # a problem solved this far is neither infeasible nor unbounded by any margin worth proving
 
@@ -37,29 +36,24 @@ class Goal:
         if self.judge.objective.is_zero:  # then so are the best multipliers, and any others are noise
             point = Point(point.x, 0 * point.y, 0 * point.z)
         measures = self.judge.measure(*point)
-        if self._takes(point, measures):
-            return True
-        if measures.relative > AT_ROUNDING:
-            return False
-        # Beside huge multipliers, those that should be zero hold rounding errors, which no cost balances.
-        is_noise = np.abs(point.y) <= AT_ROUNDING * largest(point.y)
-        if not point.y[is_noise].any():
-            return False
-        point = point._replace(y=point.y * ~is_noise)
-        return self._takes(point, self.judge.measure(*point))
-
-    def _takes(self, point: Point, measures: Measures) -> bool:
         if measures.errors is None:
             return False
-        passes = measures.status(self.max_gap) is not None
+        offered = Judged(point, measures)
+        if not self._passes(offered) and measures.relative <= AT_ROUNDING:
+            others = (Judged(other, self.judge.measure(*other)) for other in rounded_otherwise(self.judge, *offered))
+            offered = next(filter(self._passes, others), offered)
+        passes = self._passes(offered)
         if passes or self.best is None or (not self.met and measures.excess < self.best.measures.excess):
-            self.best = Judged(point, measures)
+            self.best = offered
         return passes
+
+    def _passes(self, judged: Judged) -> bool:
+        return judged.measures.status(self.max_gap) is not None
 
     @property
     def met(self) -> bool:
         """Whether the best point passes."""
-        return self.best is not None and self.best.measures.status(self.max_gap) is not None
+        return self.best is not None and self._passes(self.best)
 
     @property
     def has_ray(self) -> bool:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-REFINEMENTS = 1  # of each separator, on each level. METIS's ten take half as long again, and are seldom much better.
+REFINEMENTS = 1  # of each separator, on each level. METIS's ten take half as long again, and are seldom better.
 
 
 def serve(requests: int, answers: int, order_of: Callable[[array, array], array]) -> None:
