@@ -33,6 +33,7 @@ class Run:
     depth: int = 0  # how far along the path the goal's problem lies
     resumed: bool = False  # whether the start is where a solve of this same problem was cut short
     bet: Bet | None = None  # which is told how the method gets on
+    correct: Callable[[], object] | None = None  # solves the goal's problem again, centred on its best point
 
     def through(self, transform: Transform) -> Run:
         offset = self.offset + self.unit * transform.offset
@@ -40,7 +41,7 @@ class Run:
 
     def towards(self, goal: Goal) -> Run:
         """A run whose goal is for the model at the end of this one's path."""
-        return replace(self, goal=goal, depth=len(self.path), bet=None)
+        return replace(self, goal=goal, depth=len(self.path), bet=None, correct=None)
 
     def subproblem(self, model: Model, tolerance: float) -> Run:
         """The same, with a new goal and tolerance."""

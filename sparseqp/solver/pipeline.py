@@ -21,7 +21,7 @@ from sparseqp.result import Result, Status
 from sparseqp.runtime.goal import Goal
 from sparseqp.runtime.memory import Memory
 from sparseqp.runtime.progress import Halt, Progress
-from sparseqp.runtime.run import Run
+from sparseqp.runtime.run import Method, Run
 from sparseqp.solver import choose, messages, side_solves
 from sparseqp.solver.refinement import Refinement
 from sparseqp.solver.strategies.prepare import BEST_SQUARES, BEST_SQUARES_ON_GROUPS, on
@@ -81,25 +81,33 @@ class Attempt:
         solve_by_auto = partial(self._presolve_and_solve, "auto")
         if goal.settled:
             return Status.stalled
+        self._refinement = None
         try:
-            solve(self.model, self._run, self.start)
+            solve(self.model, replace(self._run, correct=partial(self._refine, solve)), self.start)
             if not goal.met:
                 self._offer_latest()
             if not goal.is_over():
                 side_solves.find_feasible_point(self.model, self._run, solve_by_auto)
             if goal.certificate is not None and not goal.met:
                 side_solves.solve_if_narrow(self.model, self._run, solve_by_auto, goal.certificate)
-            self._refinement = Refinement(self.model, self._run)
-            if not self._is_at_the_noise():
-                self._refinement.run(solve)
-            if goal.met and not self._refinement.is_final and self.progress.settings.method != "auto":
+            refinement = self._refinement or self._refine(solve)
+            if goal.met and not refinement.is_final and self.progress.settings.method != "auto":
                 with side_solves.aside(self.progress):  # the named method could not correct its own answer
-                    self._refinement.run(solve_by_auto)
+                    refinement.run(solve_by_auto)
             if goal.has_ray:  # which proves unboundedness only together with a feasible point
                 side_solves.find_feasible_point(self.model, self._run, solve_by_auto)
         except Halt as halt:
             return halt.status
         return Status.stalled
+
+    def _refine(self, solve: Method) -> Refinement:
+        """The refinement is kept only if it ends on a point that passes: its estimates are for that point alone."""
+        self._refinement = refinement = Refinement(self.model, self._run)
+        if not self._is_at_the_noise():
+            refinement.run(solve)
+        if not self.goal.met:
+            self._refinement = None
+        return refinement
 
     def restart(self, memory: Memory) -> None:
         """Prepare to run again from the best point, on fresh matrices."""

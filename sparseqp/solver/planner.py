@@ -65,6 +65,8 @@ def plan(model: Model, start: Guess | None, whole: bool = True) -> Iterator[Rout
         pass  # nothing beats one dense factor
     elif is_small:
         yield Route("the dual active-set method", "block", "the problem is small", (), pivots.small, sure, 0.0)
+        if kind in ("box", "simplices"):
+            yield _projection(sure)
     elif kind in ("box", "simplices", "unconstrained"):
         yield from _bets_on_groups(model, start, sure)
     elif whole and Unlifting.of(model) is not None:
@@ -81,13 +83,17 @@ def plan(model: Model, start: Guess | None, whole: bool = True) -> Iterator[Rout
         yield from _rescues(model, start, sure)
 
 
+def _projection(rival: Iterable[Estimate]) -> Route:
+    return Route("projection", "projection", "it works on the free variables alone", (), projection.solve, rival)
+
+
 def _bets_on_groups(model: Model, start: Guess | None, sure: SureCost) -> Iterator[Route]:
     if start is None and low_rank.factored(model) is not None:
         name = "interior-point steps on a factor of P"
         yield Route(name, "interior_point", "P has a low rank", (), low_rank.approach, sure)
     cost = multilevel.cost(model)
     rival = estimates.cheaper(sure, cost, lambda: multilevel.suits(model))
-    yield Route("projection", "projection", "it works on the free variables alone", (), projection.solve, rival)
+    yield _projection(rival)
     if multilevel.suits(model) and cost < sure.guess:
         yield Route("multigrid", "projection", "P is like a Laplacian", (), multilevel.solve, sure, cost)
 
@@ -119,7 +125,8 @@ def _bet_on_multipliers(model: Model, sure: SureCost) -> Iterator[Route]:
 def _bets_on_inequalities(model: Model, start: Guess | None, sure: SureCost, whole: bool) -> Iterator[Route]:
     solve_part = partial(solve, whole=False)
     cost = sifting.cost(model) if whole else math.inf
-    is_separable = model.G is None and model.P.nnz <= model.n  # else sifting's forecast leaves out the fill of P
+    # Sifting's forecast leaves out the fill of P, so it can be compared with another only if P is separable.
+    is_separable = model.G is None and model.P.nnz <= model.n
     sifts_first = is_separable and cost < estimates.least_lagrangian(model)
     if whole and not sifts_first:
         yield from _bet_on_multipliers(model, sure)

@@ -41,11 +41,17 @@ def test_a_closed_loop_is_right_at_every_step(loop):
         ("extreme_cost", 38226),  # multipliers that should be zero hold the rounding of huge ones
         ("extreme_matrices", 27487),  # only the method of multipliers keeps the digits of the Farkas vector
         ("extreme_matrices", 46327),  # or of the ray
+        ("far_origin", 82804),  # an interior point runs off along a flat ray
         ("rounded_totals", 554),  # the mismatch opens a gap
     ],
 )
 def test_draws_at_the_limit_of_float64(kind, seed):
     assert verdict_on(draw_trial(kind, seed)[0]).word == "right"
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("heavy_terms", 15053), ("common_level", 42163)])
+def test_a_point_far_along_a_ray_is_not_called_optimal_after_a_failed_correction(kind, seed):
+    assert verdict_on(draw_trial(kind, seed)[0]).word in ("right", "unsolved")
 
 
 @pytest.mark.parametrize(("kind", "seed"), [("weights", 188), ("heavy_terms", 338), ("heavy_terms", 602)])

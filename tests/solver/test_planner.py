@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ import sparseqp
 from sparseqp import Problem, gallery, solve
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.sparse import ldl
+from sparseqp.methods.interior import InteriorPoint
 from sparseqp.runtime.bet import BUDGET, TRIAL, Bet, Estimate, Losses, Lost
 from sparseqp.solver.describe import described
 from tests.planted import kkt_error
@@ -151,3 +153,19 @@ def test_an_iterative_route_takes_over_when_no_factor_fits(make, method, monkeyp
     monkeypatch.setattr("sparseqp.solver.planner._bets_on_equalities", lambda *_: iter(()))
     result = solve(make(), verbose=True)
     assert (result.status, result.method) == ("optimal", method) and "does not fit" in capsys.readouterr().out
+
+
+def test_a_stall_near_the_answer_is_corrected_before_another_method_is_tried(monkeypatch):
+    problem, iterates = gallery.control(8, 40), InteriorPoint.iterates
+    expected = solve(problem, "interior_point")
+
+    def stalling(interior):
+        monkeypatch.setattr(InteriorPoint, "iterates", iterates)
+        return takewhile(lambda iterate: iterate.error > 1e-6, iterates(interior))
+
+    monkeypatch.setattr(InteriorPoint, "iterates", stalling)
+    monkeypatch.setattr("sparseqp.solver.strategies.finish._finishes", lambda *_: False)
+    monkeypatch.setattr("sparseqp.solver.strategies.rescue.may_descend", lambda *_: pytest.fail("it was not corrected"))
+    result = solve(problem)
+    assert InteriorPoint.iterates is iterates and result.status == "optimal"
+    assert result.objective == pytest.approx(expected.objective, rel=1e-8)

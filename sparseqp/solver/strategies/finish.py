@@ -27,6 +27,17 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         run.wager("the warm start", costs.INTERIOR_STEPS * step_cost(model), partial(_converge, model, start))
     if not run.goal.settled:
         _converge(model, None, run)
+    if not run.goal.settled and not model.matrices.noise:
+        _correct_if_near(run)
+
+
+def _correct_if_near(run: Run) -> None:
+    """The method often stalls a few digits short. Centring on its point brings those back, for less than any rescue."""
+    best = run.goal.best
+    if run.correct is not None and best is not None and best.measures.relative <= LAST_CHANCE:
+        held = run.progress.held
+        run.correct()
+        run.progress.held = held  # the next route goes on from this model's own point
 
 
 def _converge(model: Model, start: Guess | None, run: Run) -> None:
@@ -48,7 +59,7 @@ def _converge(model: Model, start: Guess | None, run: Run) -> None:
             if run.accepts(iterate.point) and iterate.error <= AT_ROUNDING:
                 return
         waited += 1
-        if run.goal.met and waited > PIVOTS:
+        if tried is not None and waited > PIVOTS and (run.goal.met or run.correct is not None):
             break
     if best is None or best is tried or run.goal.certificate is not None:
         return
