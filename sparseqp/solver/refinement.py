@@ -87,6 +87,9 @@ class Refinement:
         # negligible: the correction then leaves them as they are.
         forgiving = 0 < before.measures.primal_excess <= 1 and audit.has_room(SLACK * self._tolerance)
         found = None if goal.certificate is not None else correction(firm, forgiving=False)
+        if found is not None and found.goal.has_ray:
+            goal.certificate = found.goal.certificate
+            return False
         if forgiving and goal.met:
             goal.certificate = None
         if (found is None or not found.goal.met) and (forgiving or (firm.any() and goal.certificate is None)):

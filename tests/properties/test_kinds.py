@@ -38,11 +38,13 @@ def test_a_closed_loop_is_right_at_every_step(loop):
     [
         ("common_level", 6483),  # few multiples of the ray pass in float64
         ("common_price", 12762),  # x drifts along the rows' null space
+        ("extreme_cost", 22626),  # a correction finds the ray
         ("extreme_cost", 38226),  # multipliers that should be zero hold the rounding of huge ones
         ("extreme_matrices", 27487),  # only the method of multipliers keeps the digits of the Farkas vector
         ("extreme_matrices", 46327),  # or of the ray
         ("far_origin", 82804),  # an interior point runs off along a flat ray
         ("rounded_totals", 554),  # the mismatch opens a gap
+        ("weights", 58090),  # noise in free variables balances an error in the ray
     ],
 )
 def test_draws_at_the_limit_of_float64(kind, seed):

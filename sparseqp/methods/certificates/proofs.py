@@ -69,11 +69,12 @@ def proves_unbounded(model: Model, run: Run, direction: Vector, polish: bool = T
         return True
     held = np.zeros(model.n + model.m, dtype=bool)
     limited = np.isfinite(model.lower) | np.isfinite(model.upper)
-    for _ in range(POLISH_ROUNDS * polish):
+    for rounds_left in reversed(range(POLISH_ROUNDS * polish)):
         rates = model.values(direction)
-        held |= limited & (
-            (np.abs(rates) <= SUPPORT * largest(direction)) | ~_points_nowhere(rates, model.lower, model.upper)
-        )
+        is_negligible = np.abs(rates) <= SUPPORT * largest(direction)
+        held |= limited & (is_negligible | ~_points_nowhere(rates, model.lower, model.upper))
+        if not rounds_left:  # noise in free variables can balance an error in the others
+            held[: model.n] |= np.abs(direction) <= NOISE_LEVELS[-1] * largest(direction)
         start = np.concatenate([direction * ~held[: model.n], np.zeros(model.m)])
         direction = _null_vector(model, held.astype(np.int8), start)[: model.n]
         if _passes_cleaned(direction, run.proves_unbounded):
