@@ -9,6 +9,7 @@ import sysconfig
 from pathlib import Path
 
 # No fused multiply-adds: the kernels' error-free products rely on each operation being rounded as it is written.
+# The last flag only lets marked loops use vector registers; it links no OpenMP.
 GCC_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fopenmp-simd"]
 MSVC_FLAGS = ["/O2", "/fp:precise"]
 

@@ -26,6 +26,10 @@
 #define KEEP_SCALAR
 #endif
 
+#ifdef __clang__ /* it leaves the loops with maxima as they are, which is slower but no fault */
+#pragma clang diagnostic ignored "-Wpass-failed"
+#endif
+
 enum {
     LINE = 8,    /* numbers in a cache line */
     AHEAD = 768, /* numbers between the one that is read and the one that is asked for */

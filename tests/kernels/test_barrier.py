@@ -9,7 +9,7 @@ from sparseqp.methods.interior.measures import Residuals, Variables
 from sparseqp.methods.interior.system import ALL, Lengths, Rates, Shares, Step, Weights
 from tests.kernels.samples import frozen, limits, normal
 
-each_shape = pytest.mark.parametrize(("n", "m"), [(0, 0), (1, 0), (1, 1), (12, 0), (25, 20), (1100, 1030)])
+each_shape = pytest.mark.parametrize(("n", "m"), [(0, 0), (1, 0), (1, 1), (12, 0), (25, 20), (1030, 20), (20, 1030)])
 THREE_PIECES = threads.Sharing(3, lambda job: job.run())
 
 
@@ -112,7 +112,7 @@ def test_falls_and_steps(n, m):
 def test_the_pieces_change_no_bit_of_a_sum():
     found = []
     for pieces in (1, 2, 4):
-        case = Case(1100, 1030, THREE_PIECES._replace(pieces=pieces))
-        vectors = normal(case.rng, 1100, 1030, case.b.size)
+        case = Case(1030, 1030, THREE_PIECES._replace(pieces=pieces))
+        vectors = normal(case.rng, 1030, 1030, case.b.size)
         found.append(case.passes.primal_residuals(*vectors, case.slack, case.force)[2:])
     assert found == [found[0]] * 3
