@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
 
-from sparseqp.arrays import Mask, Sparse, Vector, compact
+from sparseqp.arrays import Mask, Sparse, Vector, compact, parts_of
 from sparseqp.kernels.graphs import first_nodes
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
@@ -29,7 +29,7 @@ from sparseqp.linalg.operators.matrices import (
     uncoupled,
     with_values,
 )
-from sparseqp.linalg.sparse import SparseLDL, Symmetric, guessed_fill
+from sparseqp.linalg.sparse import Graph, SparseLDL, Symmetric, guessed_fill
 from sparseqp.linalg.systems.definite import Operator
 from sparseqp.machine.device import CPU
 
@@ -186,7 +186,7 @@ def guessed_cost(P: Sparse, A: Sparse) -> tuple[float, float]:
     dense = cost, costs.dense_solve(order) + 2 * costs.ENTRY * A.nnz
     if is_dense(P) and cost < np.inf:
         return dense
-    entries, flops = guessed_fill(Symmetric.of(P, A).graph)
+    entries, flops = guessed_fill(Symmetric.of(P, A).graph if A.nnz else Graph(*parts_of(P)[:2]))
     size = sum(A.shape)
     entries += P.nnz / 2 + A.nnz
     return min(dense, (costs.sparse_factor(size, entries, flops), costs.sparse_solve(size, entries)))

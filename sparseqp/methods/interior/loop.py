@@ -45,6 +45,7 @@ class Iterate(NamedTuple):
     point: Point
     error: float  # the worst of the relative residuals and the relative gap
     gap: float
+    objective: float
     now: Variables
     before: Variables
 
@@ -105,7 +106,7 @@ class InteriorPoint:
                 return
             error = max(now.relative)
             self._report(now, length, is_best=error < record.error)
-            yield Iterate(now.point, error, now.errors.gap, self._now, self._before)
+            yield Iterate(now.point, error, now.errors.gap, now.objective, self._now, self._before)
             may_diverge = now.is_gap_negative and error > 0.5 * record.error
             if previous is not None and may_diverge and self._proves(now, previous):
                 return

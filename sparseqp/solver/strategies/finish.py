@@ -15,6 +15,7 @@ from sparseqp.runtime.run import Run
 GOOD_START = 0.1  # the relative error up to which a start shortens the interior method
 FIRST_TRY = 1e-9  # the error at which the active set shows; the last steps to it gain more than pivots would
 NEXT_TRY = 1e-2  # after a failed finish, the error must fall by this factor
+CANCELLED = 1e3  # how much smaller than its terms the objective may be, for that to hold
 LAST_CHANCE = 1e-3  # the error up to which a stalled iterate may show it too
 PIVOTS = 6  # at each try, and also the steps that are waited for the next one
 
@@ -45,27 +46,37 @@ def _converge(model: Model, start: Guess | None, run: Run) -> None:
     run.enter("interior_point")
     interior = InteriorPoint(model, run, start)
     best = tried = None
-    waited = 0
+    errors = list[float]()  # since the last try
     for iterate in interior.iterates():
         if run.within_gap(iterate.gap) and run.accepts(iterate.point):
             return
         run.approach(iterate.error / FIRST_TRY)
         best = iterate if best is None or iterate.error < best.error else best
-        if iterate.error <= (FIRST_TRY if tried is None else NEXT_TRY * tried.error):
+        if _shows_active_set(iterate, run) if tried is None else iterate.error <= NEXT_TRY * tried.error:
             if _finishes(interior, iterate, run):
                 return
             tried = iterate
-            waited = 0
+            errors.clear()
             if run.accepts(iterate.point) and iterate.error <= AT_ROUNDING:
                 return
-        waited += 1
-        if tried is not None and waited > PIVOTS and (run.goal.met or run.correct is not None):
-            break
+        errors.append(iterate.error)
+        if tried is not None and len(errors) > PIVOTS:
+            is_stuck = iterate.error > 0.5 * errors[-PIVOTS]
+            if run.goal.met or (is_stuck and run.correct is not None):
+                break
     if best is None or best is tried or run.goal.certificate is not None:
         return
     run.accepts(best.point)
     if best.error < LAST_CHANCE:
         _finishes(interior, best, run)
+
+
+def _shows_active_set(iterate: Iterate, run: Run) -> bool:
+    """The error is relative to the model's terms. Where those cancel against what presolve has taken out, the gap must
+    also be small beside the objective that is left."""
+    objective = abs(run.unit * iterate.objective + run.offset)
+    is_gap_small = run.unit * iterate.gap <= CANCELLED * FIRST_TRY * objective
+    return iterate.error <= (FIRST_TRY if is_gap_small else AT_ROUNDING)
 
 
 def _finishes(interior: InteriorPoint, iterate: Iterate, run: Run) -> bool:
