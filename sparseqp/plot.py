@@ -156,7 +156,8 @@ def _mark_phases(axes: Axes, result: Result, steps: Vector, labelled: bool) -> N
         if start:
             axes.axvline((steps[start - 1] + steps[start]) / 2, color="#999999", linestyle=":")
         if labelled:
-            middle, place = (steps[start] + steps[end - 1]) / 2, axes.get_xaxis_transform()
+            middle = (steps[start] + steps[end - 1]) / 2
+            place = axes.get_xaxis_transform()
             style: dict[str, Any] = {"rotation": 90 if starts.size > 2 else 0, "ha": "center", "va": "bottom"}
             axes.text(middle, 0.03, methods[start], transform=place, color="#555555", fontsize="small", **style)
 
@@ -182,20 +183,24 @@ def _size(letter: str, matrix: Any) -> str:
 def _draw_pattern(axes: Axes, letter: str, matrix: Sparse, row_label: str, colour: str) -> None:
     from matplotlib.colors import LinearSegmentedColormap, LogNorm
 
-    (m, n), entries = matrix.shape, matrix.tocoo()
+    m, n = matrix.shape
+    entries = matrix.tocoo()
     stored = entries.data != 0
     axes.set_title(f"{_size(letter, matrix)}, nonzeros: {stored.sum():,}")
     if not stored.any():
         _remark(axes, "no entries" if m else "no rows")
         return
-    height, width = min(m, CELLS), min(n, CELLS)
-    rows, columns = entries.row[stored].astype(np.int64), entries.col[stored].astype(np.int64)
+    height = min(m, CELLS)
+    width = min(n, CELLS)
+    rows = entries.row[stored].astype(np.int64)
+    columns = entries.col[stored].astype(np.int64)
     counts = np.bincount(rows * height // m * width + columns * width // n, minlength=height * width)
     counts = counts.reshape(height, width)
     hidden = _stippled(counts, capacity=(m // height) * (n // width))
     shades = LinearSegmentedColormap.from_list(letter, [(colour, 0.45), (colour, 1.0)])
     norm = LogNorm(1, counts.max()) if counts.max() > 1 else LogNorm(0.1, 1)
-    image, extent = np.ma.masked_where(hidden | (counts == 0), counts), (-0.5, n - 0.5, m - 0.5, -0.5)
+    image = np.ma.masked_where(hidden | (counts == 0), counts)
+    extent = (-0.5, n - 0.5, m - 0.5, -0.5)
     axes.imshow(image, shades, norm, aspect="equal" if m == n else "auto", interpolation="nearest", extent=extent)
     axes.set(xlabel="variable" + " (scattered entries are thinned out)" * bool(hidden.any()), ylabel=row_label)
     _whole_numbers(axes.xaxis, most=4)

@@ -37,7 +37,8 @@ class Headcount:
     """Counts the threads of a Dask client's cluster, whose workers come and go."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._empty = client, False
+        self._client = client
+        self._empty = False
 
     def take(self) -> int:
         """The threads now. Having none is no error, as workers may be on their way, but it gets a warning."""

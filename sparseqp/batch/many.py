@@ -88,7 +88,8 @@ class _ExecutorPool:
     """The caller's executor, or the calling thread if there is none."""
 
     def __init__(self, executor: Executor | None) -> None:
-        self._executor, self._capacity = executor, max(EXECUTOR_CAPACITY, 2 * cores())
+        self._executor = executor
+        self._capacity = max(EXECUTOR_CAPACITY, 2 * cores())
         client = getattr(executor, "_client", None)  # Dask's executor has no public way to its cluster
         self._headcount = Headcount(client) if hasattr(client, "nthreads") else None
 

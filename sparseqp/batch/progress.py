@@ -18,7 +18,9 @@ class Progress:
     """The count of problems finished, out of `total`."""
 
     def __init__(self, total: int, stream: TextIO, bar: bool) -> None:
-        self._total, self._stream, self._bar = total, stream, bar and total > 0
+        self._total = total
+        self._stream = stream
+        self._bar = bar and total > 0
         self._done = self._failed = self._drawn = 0
         self._start = time.monotonic()
         self._draw(self._line())

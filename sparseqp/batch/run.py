@@ -36,7 +36,8 @@ class Tally:
 
 def solve_files(paths: Sequence[Path], store: Store, pool: Pool, settings: dict[str, Any], share: slice) -> Tally:
     """Solve `paths[share]`. The summary covers all the paths, and is written at the start and however the run ends."""
-    tally, todo = Tally(), []
+    tally = Tally()
+    todo = []
     for path in paths[share]:
         row = store.row(path)
         if row["status"] in (PENDING, ERROR):

@@ -76,7 +76,8 @@ class Store:
 
     def __init__(self, folder: Path, settings: dict[str, Any], version: str, relax: bool = False) -> None:
         self.relax = relax  # whether the results are those of the inputs' relaxations
-        self.folder, self._records = folder, folder / ".records"
+        self.folder = folder
+        self._records = folder / ".records"
         self._recipe = {"version": version, "relax": relax, **_decisive(Settings.from_keywords(settings))}
         self._defaults = {"relax": False, **_decisive(Settings())}  # for a setting that is newer than a record
         self._records.mkdir(parents=True, exist_ok=True)

@@ -61,7 +61,8 @@ class Worker:
     def solve(self, source: Source, settings: dict[str, Any]) -> Result:
         """The result, or the error that the solve raised. Only one thread at a time may call this."""
         request = pickle.dumps((source, settings), pickle.HIGHEST_PROTOCOL)
-        process, limit = self._running(), settings.get("time_limit")
+        process = self._running()
+        limit = settings.get("time_limit")
         assert process.stdin and process.stdout
         overran = threading.Event()
         try:
@@ -111,7 +112,8 @@ class Worker:
 
     def _discard(self) -> None:
         with self._lock:
-            process, self._process = self._process, None
+            process = self._process
+            self._process = None
         if process is not None:
             with suppress(OSError), process:  # leaving closes the pipes, which may be broken, and waits
                 process.kill()
@@ -165,7 +167,8 @@ def _serve() -> None:
     first, which also keeps them out of a time limit. CuPy is loaded only on need, and by then the pipe that the thread
     waits on is no longer the standard input.
     """
-    pipe, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    pipe = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)  # whatever the solver prints must stay out of the replies

@@ -101,7 +101,8 @@ class Objective:
     """1/2 x'Px + q'x, and the squares. Here "the Hessian" and `linear` are those of the whole."""
 
     def __init__(self, data: Data) -> None:
-        self._q, self._P = data.q, Lines(*parts_of(data.P), data.q.size, True)  # by columns, to skip the zeros of x
+        self._q = data.q
+        self._P = Lines(*parts_of(data.P), data.q.size, True)  # by columns, to skip the zeros of x
         self._squares = None if data.G is None else Squares(data.G, data.b)
         self.constant = 0.0 if data.b is None else 0.5 * dot(data.b, data.b)  # the value at x = 0
         self.is_zero = data.G is None and not data.P.nnz and not data.q.any()

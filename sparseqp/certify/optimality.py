@@ -108,7 +108,8 @@ class OptimalityJudge:
             return Measures(np.nan, np.inf, np.inf, np.inf, np.inf, np.inf, np.inf, np.inf, None)
         on_rows = support(y, data.l, data.u)
         on_bounds = support(z, data.lb, data.ub)
-        y, z = on_rows.multipliers, on_bounds.multipliers
+        y = on_rows.multipliers
+        z = on_bounds.multipliers
 
         # The gap is x'(Px + q) plus the two support values. `high + low` is Px + q in twice the precision.
         value, high, low = self.objective.at(x)

@@ -65,7 +65,8 @@ class Judge(OptimalityJudge):
         data = self.data
         on_rows = support(y, data.l, data.u)
         on_bounds = support(z, data.lb, data.ub)
-        y, z = on_rows.multipliers, on_bounds.multipliers
+        y = on_rows.multipliers
+        z = on_bounds.multipliers
         margin = _margin(on_rows, on_bounds)
         miss = z.copy()
         sums.add_image(self.At, y, miss, np.zeros(z.size))

@@ -48,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """0 if every problem got a proven answer, and 1 if any did not."""
-    settings, paths = settings_from(args), problem_files(args.inputs)
+    settings = settings_from(args)
+    paths = problem_files(args.inputs)
     try:
         with _stopping_on_sigterm(), closing(_pool(args, Settings(**settings))) as pool:
             store = Store(args.out, settings, __version__, args.relax)

@@ -70,7 +70,8 @@ def _squares(G: Any) -> dict[str, int]:
 
 
 def _kinds(lower: Vector, upper: Vector, equal: str) -> dict[str, int]:
-    finite, same = np.isfinite(lower).astype(int) + np.isfinite(upper), lower == upper
+    finite = np.isfinite(lower).astype(int) + np.isfinite(upper)
+    same = lower == upper
     kinds = {equal: same, "two-sided": (finite == 2) & ~same, "one-sided": finite == 1, "free": finite == 0}
     return {kind: int(chosen.sum()) for kind, chosen in kinds.items()}
 

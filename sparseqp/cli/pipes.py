@@ -34,7 +34,8 @@ def outliving_readers() -> Iterator[None]:
 
 class _Patient:
     def __init__(self, stream: TextIO) -> None:
-        self._stream, self.broken = stream, False
+        self._stream = stream
+        self.broken = False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)

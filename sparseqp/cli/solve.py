@@ -52,7 +52,8 @@ def solve_and_report(load: Callable[[], Problem], args: argparse.Namespace) -> i
         problem = load()
         if not args.json:
             print(report.heading(problem, args.relax), flush=True)
-        solver, conflict = Solver(problem, **settings), None
+        solver = Solver(problem, **settings)
+        conflict = None
         try:
             result = _solve(solver, args)
             conflict = _explanation(problem, result, args)

@@ -24,8 +24,10 @@ def lasso(features: int = 5000, samples: int = 500, *, seed: int = 0) -> Problem
     rng = np.random.default_rng(seed)
     X = scattered(rng, features, samples, 8).T
     b = X @ (rng.standard_normal(features) * (rng.random(features) < 0.01)) + 0.1 * rng.standard_normal(samples)
-    blocks, penalty = [2 * features, samples], 0.05 * abs(X.T @ b).max()
-    P, q = sp.diags_array(np.repeat([0.0, 1.0], blocks)), np.repeat([penalty, 0.0], blocks)
+    blocks = [2 * features, samples]
+    penalty = 0.05 * abs(X.T @ b).max()
+    P = sp.diags_array(np.repeat([0.0, 1.0], blocks))
+    q = np.repeat([penalty, 0.0], blocks)
     A = sp.hstack([X, -X, -sp.eye_array(samples)])
     return Problem(P, q, A, b, b, lb=np.repeat([0.0, -np.inf], blocks), name=f"lasso-{features}-{samples}")
 
@@ -40,8 +42,10 @@ def huber(samples: int = 30_000, features: int = 1000, *, seed: int = 0) -> Prob
     X = scattered(rng, samples, features, 10)
     noise = np.where(rng.random(samples) < 0.05, 10.0, 0.5) * rng.standard_normal(samples)
     b = X @ rng.standard_normal(features) + noise
-    blocks, eye = [features, samples, 2 * samples], sp.eye_array(samples)
-    P, q = sp.diags_array(np.repeat([0.0, 2.0, 0.0], blocks)), np.repeat([0.0, 0.0, 2.0], blocks)
+    blocks = [features, samples, 2 * samples]
+    eye = sp.eye_array(samples)
+    P = sp.diags_array(np.repeat([0.0, 2.0, 0.0], blocks))
+    q = np.repeat([0.0, 0.0, 2.0], blocks)
     lb = np.repeat([-np.inf, -np.inf, 0.0], blocks)
     return Problem(P, q, sp.hstack([X, -eye, -eye, eye]), b, b, lb, name=f"huber-{samples}-{features}")
 
@@ -53,7 +57,8 @@ def svm(samples: int = 5000, features: int = 100, *, seed: int = 0) -> Problem:
     X = scattered(rng, samples, features, 10)
     classes = np.sign(X @ rng.standard_normal(features) + rng.standard_normal(samples))
     blocks = [features, samples]
-    P, q = sp.diags_array(np.repeat([1.0, 0.0], blocks)), np.repeat([0.0, 1.0], blocks)
+    P = sp.diags_array(np.repeat([1.0, 0.0], blocks))
+    q = np.repeat([0.0, 1.0], blocks)
     A = sp.hstack([sp.diags_array(classes) @ X, sp.eye_array(samples)])
     return Problem(P, q, A, l=1, lb=np.repeat([-np.inf, 0.0], blocks), name=f"svm-{samples}-{features}")
 
@@ -73,7 +78,8 @@ def isotonic(side: int = 50, *, seed: int = 0) -> Problem:
     """Least squares on a square grid, rising along both axes: a highly degenerate active set."""
     check_sizes(least=2, side=side)
     rng = np.random.default_rng(seed)
-    rise, eye = differences(side), sp.eye_array(side)
+    rise = differences(side)
+    eye = sp.eye_array(side)
     A = sp.vstack([sp.kron(rise, eye, format="csr"), sp.kron(eye, rise, format="csr")])
     observed = np.add.outer(*[np.linspace(0, 1, side)] * 2).ravel() + 0.1 * rng.standard_normal(side**2)
     return Problem(sp.eye_array(side**2), -observed, A, l=0, name=f"isotonic-{side}x{side}")
@@ -86,9 +92,12 @@ def trend_filtering(n: int = 100_000, *, seed: int = 0) -> Problem:
     """
     check_sizes(least=3, n=n)
     rng = np.random.default_rng(seed)
-    knots, penalty = np.linspace(0, n - 1, 2 + n // 100), 50.0
+    knots = np.linspace(0, n - 1, 2 + n // 100)
+    penalty = 50.0
     observed = np.interp(np.arange(n), knots, 3 * rng.standard_normal(knots.size)) + rng.standard_normal(n)
-    blocks, eye = [n, 2 * (n - 2)], sp.eye_array(n - 2)
-    P, q = sp.diags_array(np.repeat([1.0, 0.0], blocks)), np.r_[-observed, np.full(blocks[1], penalty)]
+    blocks = [n, 2 * (n - 2)]
+    eye = sp.eye_array(n - 2)
+    P = sp.diags_array(np.repeat([1.0, 0.0], blocks))
+    q = np.r_[-observed, np.full(blocks[1], penalty)]
     A = sp.hstack([differences(n - 1) @ differences(n), -eye, eye])
     return Problem(P, q, A, 0, 0, lb=np.repeat([-np.inf, 0.0], blocks), name=f"trend_filtering-{n}")

@@ -36,7 +36,9 @@ def grid_equalities(side: int = 300, *, seed: int = 0) -> Problem:
     """Heat a square plate towards a noisy target, over (temperatures, sources). Poisson's equation gives the rows."""
     check_sizes(side=side)
     rng = np.random.default_rng(seed)
-    cells, spacing, source_cost = side**2, 1 / (side + 1), 1e-4
+    cells = side**2
+    spacing = 1 / (side + 1)
+    source_cost = 1e-4
     target = _bumps(rng, side, 2) + 0.1 * rng.standard_normal(cells)
     P = sp.diags_array(np.repeat([1.0, source_cost], cells))
     A = sp.hstack([laplacian(side, 2), -(spacing**2) * sp.eye_array(cells)])

@@ -41,7 +41,8 @@ def simplex_dense(n: int = 1000, groups: int = 10, rank: int | None = None, *, s
     check_sizes(n=n, rank=rank)
     check_sizes(most=n, groups=groups)
     rng = np.random.default_rng(seed)
-    G, q = rng.standard_normal((rank, n)), rng.standard_normal(n)
+    G = rng.standard_normal((rank, n))
+    q = rng.standard_normal(n)
     A = group_sums(partition(rng, n, groups))
     return Problem(G.T @ G, q, A, 1, 1, lb=0, name=f"dense-{n}-{groups}-rank{rank}")
 
@@ -51,7 +52,8 @@ def simplex_sparse(n: int = 10_000, groups: int = 500, *, seed: int = 0) -> Prob
     check_sizes(n=n)
     check_sizes(most=n, groups=groups)
     rng = np.random.default_rng(seed)
-    G, q = scattered(rng, n, n, 3), rng.standard_normal(n)
+    G = scattered(rng, n, n, 3)
+    q = rng.standard_normal(n)
     return Problem(G.T @ G, q, group_sums(partition(rng, n, groups)), 1, 1, lb=0, name=f"sparse-{n}-{groups}")
 
 
@@ -70,11 +72,14 @@ def kostina(n: int = 50, m: int = 50, active_rows: int = 5, active_bounds: int =
     x = np.ones(n)
     y = _positive(rng, m) * (np.arange(m) < active_rows)
     z = np.where(np.arange(n) < active_bounds, _positive(rng, n) * rng.choice([-1, 1], n), 0.0)
-    lb, ub = x - _positive(rng, n) * (z >= 0), x + _positive(rng, n) * (z <= 0)
+    lb = x - _positive(rng, n) * (z >= 0)
+    ub = x + _positive(rng, n) * (z <= 0)
     start = lb + rng.random() * (ub - lb)
-    G, A = rng.uniform(-SPREAD, SPREAD, (n, n)), rng.uniform(-SPREAD, SPREAD, (m, n))
+    G = rng.uniform(-SPREAD, SPREAD, (n, n))
+    A = rng.uniform(-SPREAD, SPREAD, (m, n))
     A[:, 0] = A[:, 1:] @ (start - x)[1:] / (x - start)[0]
-    P, u = G.T @ G, A @ x + _positive(rng, m) * (y == 0)
+    P = G.T @ G
+    u = A @ x + _positive(rng, m) * (y == 0)
     name = f"kostina-{n}-{m}-{active_rows}-{active_bounds}"
     return Planted(Problem(P, -(P @ x + A.T @ y + z), A, None, u, lb, ub, name=name), x, y, z, start)
 

@@ -23,7 +23,8 @@ def design(value: Any, columns: int | None = None) -> Any:
     """G, as a finite CSC array, a finite dense array in C order, or a real LinearOperator with a true transpose."""
     if value is None:
         raise InputError("G is required; a problem without it is a plain Problem")
-    value, is_operator = on_host(value), hasattr(value, "matvec")
+    is_operator = hasattr(value, "matvec")
+    value = on_host(value)
     if not (is_operator or sp.issparse(value)):
         value = real("G", value)
     shape = tuple(getattr(value, "shape", ()))

@@ -95,7 +95,8 @@ class SparseQP(QpSolver):
             raise SolverError(f"{self.name()}: {error}") from error
 
     def invert(self, solution: _Answer, inverse_data: Any) -> Solution:
-        result, duals = solution.result, {}
+        result = solution.result
+        duals = {}
         iterations = 0 if result is None else result.iterations
         stats = {keys.SOLVE_TIME: solution.seconds, keys.NUM_ITERS: iterations, keys.EXTRA_STATS: result}
         if solution.y is not None:
@@ -157,10 +158,12 @@ class _Session:
         if self._solver is None or self._solver.problem.A.shape != problem.A.shape:
             self._solver = Solver(problem, **settings)
         elif settings != self._settings:
-            self._solver, start = Solver(problem, **settings), self._last
+            self._solver = Solver(problem, **settings)
+            start = self._last
         else:
             self._solver.update(**_changes(self._solver.problem, problem))
-        self._settings, self._last = settings, None
+        self._settings = settings
+        self._last = None
         result = self._solver.solve(start=start)
         if result.certificate is None:
             self._last = result

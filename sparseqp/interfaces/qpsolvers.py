@@ -68,7 +68,8 @@ def solve_problem(
     """A stand-in for `qpsolvers.solve_problem`. The solution's `extras` hold sparseqp's "status" and "result"."""
     import qpsolvers
 
-    began, settings = time.perf_counter(), _own_settings(solver, settings)
+    began = time.perf_counter()
+    settings = _own_settings(solver, settings)
     try:
         stacked, equalities, start = _stacked(*problem.unpack(), initvals=initvals)
     except CrossedLimits:
@@ -76,11 +77,14 @@ def solve_problem(
     built = time.perf_counter()
     result = solve(stacked, start=start, verbose=verbose, **settings)
     solution = qpsolvers.Solution(problem, extras={"status": result.status, "result": result})
-    solution.build_time, solution.solve_time = built - began, time.perf_counter() - built
+    solution.build_time = built - began
+    solution.solve_time = time.perf_counter() - built
     solution.found = result.status in FOUND
     if result.certificate is None:
-        solution.obj, solution.x = result.objective, result.x.copy()
-        solution.y, solution.z = result.y[:equalities].copy(), np.maximum(result.y[equalities:], 0.0)
+        solution.obj = result.objective
+        solution.x = result.x.copy()
+        solution.y = result.y[:equalities].copy()
+        solution.z = np.maximum(result.y[equalities:], 0.0)
         solution.z_box = np.empty(0) if problem.lb is None and problem.ub is None else result.z.copy()
     return solution
 
@@ -108,7 +112,8 @@ def _stacked(*parts: Any, initvals: Any) -> tuple[Problem, int, Any]:
         data |= {name: value.to_numpy() for name, value in data.items() if labels.present(value)}
     P, q, G, h, A, b, lb, ub, start = data.values()
     q = costs({"P": P, "q": q, "A": _any_rows(data), "lb": lb, "ub": ub})
-    A, G = _rows("A", A, "b", b, q.size), _rows("G", G, "h", h, q.size)
+    A = _rows("A", A, "b", b, q.size)
+    G = _rows("G", G, "h", h, q.size)
     b = right_hand_side("b", [] if b is None else b, A.shape[0])
     below, h = limits("", None, "h", h, G.shape[0])
     rows = sp.vstack([A, G], format="csc") if b.size and h.size else A if b.size else G

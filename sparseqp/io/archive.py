@@ -109,7 +109,8 @@ def load(arrays: dict[str, Any], kind: str) -> Archive:
     if found != kind:
         advice = f"; use {_READERS[found]}" if found in _READERS else ""
         raise InputError(f"the file holds a {quoted(found)}, not a {kind}{advice}")
-    version, newest = archive.value("version", int), NEWEST[kind]
+    version = archive.value("version", int)
+    newest = NEWEST[kind]
     if not 1 <= version <= newest:
         raise InputError(f"the format version is {version}, and this release reads up to {newest}; upgrade sparseqp")
     return archive

@@ -74,14 +74,16 @@ def expected(found: dict[str, Any]) -> str:
 
 def problem(found: dict[str, Any], name: str, relax: bool = False) -> tuple[Problem, list[str]]:
     """The problem that the arrays hold, and warnings of what was guessed or passed over."""
-    arrays, doubts = _Arrays(found), list[str]()
+    arrays = _Arrays(found)
+    doubts = list[str]()
     marks = {key: arrays.vector(key) for key in _INTEGERS if arrays.has(key)}
     for key, values in marks.items():
         if values.any() and not relax:
             raise InputError(f"{key} marks integer variables; {CONTINUOUS_ONLY}")
     hessian, cost = _objective_names(found) or ("", "")
     q = inputs.vector(cost, arrays.vector(cost))
-    n, osqp = q.size, {"P", "q", "A", "l", "u"} <= found.keys()
+    n = q.size
+    osqp = {"P", "q", "A", "l", "u"} <= found.keys()
     blocks = _rows_of_a(arrays, n, cost, doubts)
     for key, pairs in (_EQUALITIES | _INEQUALITIES).items():
         if arrays.has(key) and (pair := arrays.first(pairs)):
@@ -155,7 +157,8 @@ def _stacked(blocks: list[_Rows], n: int) -> _Rows:
 
 def _whole(P: Sparse, name: str, osqp: bool, piqp: bool) -> Sparse:
     """PIQP looks at the upper triangle alone, and OSQP takes that or the whole matrix."""
-    lower, upper = sp.tril(P, -1).count_nonzero(), sp.triu(P, 1).count_nonzero()
+    lower = sp.tril(P, -1).count_nonzero()
+    upper = sp.triu(P, 1).count_nonzero()
     if piqp or (osqp and not lower):
         return sp.triu(P) + sp.triu(P, 1).T
     if bool(lower) != bool(upper):
@@ -224,7 +227,8 @@ class _Arrays:
             values = self.vector(key, None if spread and self.size((key, key)) == 1 else size)
             if np.isnan(values).any():
                 raise InputError(f"entry {np.isnan(values).argmax() + 1} of {key} is NaN; use Inf for no limit")
-            given[key], size = widened(values, NEARLY_INFINITE), size or values.size
+            given[key] = widened(values, NEARLY_INFINITE)
+            size = size or values.size
         lower, upper = (
             np.full(size or 0, given.get(key, sign * np.inf)) for key, sign in zip(pair, (-1, 1), strict=True)
         )

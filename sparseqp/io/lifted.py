@@ -17,7 +17,9 @@ def equivalent(problem: Problem) -> tuple[Problem, str]:
     Unlike G'G, this keeps G's sparsity and its digits.
     """
     k = problem.G.shape[0]
-    b, free, identity = inputs.right_hand_side("b", problem.b, k), np.full(k, np.inf), sp.eye_array(k)
+    b = inputs.right_hand_side("b", problem.b, k)
+    free = np.full(k, np.inf)
+    identity = sp.eye_array(k)
     blocks = [[problem.A, sp.csc_array((problem.l.size, k))], [sp.csc_array(problem.G), -identity]]
     limits = (problem.l, b), (problem.u, b), (problem.lb, -free), (problem.ub, free)
     l, u, lb, ub = map(np.concatenate, limits)

@@ -72,7 +72,8 @@ def _variable(body: memoryview, order: str, depth: int) -> tuple[str, Any]:
 
 
 def _value(name: str, head: list[Element], data: Iterator[Element], order: str, depth: int) -> Any:
-    flags, shape = _numbers(head[0], order), _numbers(head[1], order)
+    flags = _numbers(head[0], order)
+    shape = _numbers(head[1], order)
     if flags.size != 2 or flags.dtype.kind not in "iu" or shape.dtype.str[1:] != "i4" or (shape < 0).any():
         raise InputError(_DAMAGED)
     kind = int(flags[0]) & 0xFF
@@ -98,7 +99,8 @@ def _fields(data: Iterator[Element], order: str, depth: int) -> dict[str, Any]:
     width = _numbers(head[0], order) if len(head) == 2 else np.zeros(0)
     if width.size != 1 or width.dtype.kind not in "iu" or width[0] <= 0:
         raise InputError(_DAMAGED)
-    padded, step = head[1][1], int(width[0])
+    padded = head[1][1]
+    step = int(width[0])
     names = (bytes(padded[at : at + step]).partition(b"\0")[0].decode("latin-1") for at in range(0, len(padded), step))
     return {name: _variable(body, order, depth)[1] for name, (_, body) in zip(names, data, strict=False)}
 
@@ -131,7 +133,9 @@ def _matrices(data: memoryview, order: str) -> Iterator[memoryview]:
 
 
 def _inflate(packed: memoryview, before: int, file_size: int) -> memoryview:
-    inflater, result, step = zlib.decompressobj(), bytearray(), 16 * CHUNK_BYTES // _DEFLATE_EXPANSION
+    inflater = zlib.decompressobj()
+    result = bytearray()
+    step = 16 * CHUNK_BYTES // _DEFLATE_EXPANSION
     try:
         for at in range(0, len(packed), step):
             result += inflater.decompress(packed[at : at + step])

@@ -62,7 +62,8 @@ def load(path: Path, relax: bool = False) -> tuple[Problem, list[str]]:
 
 def _own(stored: archive.Archive) -> Problem:
     q, l, u, lb, ub = (stored.vector(key, np.float64) for key in _VECTORS)
-    P, A = _matrix(stored, "P", (q.size, q.size)), _matrix(stored, "A", (l.size, q.size))
+    P = _matrix(stored, "P", (q.size, q.size))
+    A = _matrix(stored, "A", (l.size, q.size))
     plain = Problem(
         *(P, q, A, l, u, lb, ub),
         offset=stored.vector("offset", np.float64, 1).item(),

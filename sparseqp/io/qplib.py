@@ -41,7 +41,8 @@ _LIBRARY_FILE = re.compile(rb"(?i)QPLIB_\d|quadratic\s+terms\s+in\s+objective") 
 
 def load(text: bytes, relax: bool = False) -> tuple[Problem, Doubts]:
     """The problem in a UTF-8 text, and the readings that other solvers might not share."""
-    reader, doubts = _Reader(text), Doubts()
+    reader = _Reader(text)
+    doubts = Doubts()
     try:
         return _problem(reader, doubts, relax), doubts
     except LineError:
@@ -52,7 +53,8 @@ def load(text: bytes, relax: bool = False) -> tuple[Problem, Doubts]:
 
 def _problem(reader: _Reader, doubts: Doubts, relax: bool) -> Problem:
     name = re.split(r"\s[#!%]", reader.next_line("the problem's name"), maxsplit=1)[0].strip()
-    kind, sign = _kind(reader, relax), _sense(reader)
+    kind = _kind(reader, relax)
+    sign = _sense(reader)
     has_rows = kind[2] == "L"
     n = reader.size("the number of variables")
     if n == 0:
@@ -134,7 +136,8 @@ def _variable_type(text: str) -> float:
 def _limits(reader: _Reader, what: str, size: int, infinite: float) -> tuple[Vector, Vector]:
     lower, lower_lines = reader.vector(f"lower limits of the {what}s", size)
     upper, upper_lines = reader.vector(f"upper limits of the {what}s", size)
-    lower, upper = widened(lower, infinite), widened(upper, infinite)
+    lower = widened(lower, infinite)
+    upper = widened(upper, infinite)
     refuse_crossed(lower, upper, lambda i: (f"{what} {i + 1}", int(max(lower_lines[i], upper_lines[i]))))
     return lower, upper
 
@@ -143,7 +146,8 @@ class _Reader:
     """Takes the lines in order. Comments are skipped, and so are words after the fields of a line."""
 
     def __init__(self, text: bytes) -> None:
-        self.text, self.line = text, 1
+        self.text = text
+        self.line = 1
         lines = ((at, line.strip().rstrip(source.PADDING)) for at, line in enumerate(source.lines(text), 1))
         self._lines = ((at, line) for at, line in lines if line.strip() and line[0] not in _COMMENT)
         self._ahead = next(self._lines, None)
@@ -154,7 +158,8 @@ class _Reader:
     def next_line(self, what: str) -> str:
         if self._ahead is None:
             raise InputError(f"the file ends before {what}, so it may be cut off")
-        (self.line, line), self._ahead = self._ahead, next(self._lines, None)
+        self.line, line = self._ahead
+        self._ahead = next(self._lines, None)
         return line
 
     def fields(self, what: str, count: int = 1) -> list[str]:
@@ -182,7 +187,8 @@ class _Reader:
         values = np.full(size, parse(*self.fields(f"the default for the {what}")))
         lines = np.full(size, float(self.line))
         for i, text in self._exceptions(what, size, partial(self.fields, count=2)):
-            values[i], lines[i] = parse(text), self.line
+            values[i] = parse(text)
+            lines[i] = self.line
         return values, lines
 
     def names(self, what: str, size: int, prefix: str) -> list[str] | None:
@@ -190,7 +196,9 @@ class _Reader:
         return [given.get(i, f"{prefix}{i + 1}") for i in range(size)] if given else None
 
     def matrix(self, what: str, rows: int, columns: int) -> Sparse:
-        row_of, column_of, values = array("i"), array("i"), array("d")
+        row_of = array("i")
+        column_of = array("i")
+        values = array("d")
         entry = f"two indices and a value for one of the {what}"
         for _ in range(self.count(f"the number of {what}")):
             i, j, value = self.fields(entry, 3)
@@ -207,7 +215,8 @@ class _Reader:
         return fields
 
     def _exceptions(self, what: str, size: int, take: Callable[[str], list[str]]) -> Iterator[tuple[int, str]]:
-        seen, entry = bytearray(size), f"an index and one of the {what}"
+        seen = bytearray(size)
+        entry = f"an index and one of the {what}"
         for _ in range(self.count(f"the number of {what} that are listed")):
             index, text = take(entry)
             i = _index(index, size)

@@ -56,7 +56,8 @@ def load(path: Path) -> Result:
     status = stored.value("status", str)
     if status not in Status.__members__:
         raise InputError(f"{quoted(status)} is not a status")
-    x, y = stored.vector("x", np.float64), stored.vector("y", np.float64)
+    x = stored.vector("x", np.float64)
+    y = stored.vector("y", np.float64)
     result = Result(
         status=Status(status),
         x=x,

@@ -61,7 +61,8 @@ def _wide_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     head = data[:SNIFFED_BYTES]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) // 4 and min(even, odd) == 0:
         return "utf-16-be" if even else "utf-16-le"
     return None

@@ -25,7 +25,8 @@ _MAGIC = re.compile(rb"(?P<gzip>\x1f\x8b)|(?P<bzip2>BZh[1-9](?:1AY&SY|\x17rE8P))
 
 def contents(path: Path) -> bytes:
     """The file's bytes, as they were before any compression."""
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     with open(path, "rb") as file:
         stored = os.fstat(file.fileno()).st_size
         check_size(stored, stored)
@@ -62,7 +63,8 @@ def _unpacked(file: BufferedReader, kind: str) -> Iterator[tuple[bytes, int]]:
             if stream.eof:
                 stream, data = None, stream.unused_data
             else:  # zlib hands back the input that it has not reached; the others keep it
-                data, more = getattr(stream, "unconsumed_tail", b""), bool(chunk)
+                data = getattr(stream, "unconsumed_tail", b"")
+                more = bool(chunk)
     if stream is not None:
         raise InputError(f"the {kind} data are damaged or cut off: they stop before their end mark")
 

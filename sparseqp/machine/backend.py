@@ -52,7 +52,8 @@ class Backend:
         """If `error` is the GPU running out of memory and the choice is "auto", use the CPU from now on and say so."""
         if self.choice != "auto" or self._cpu_only or self._gpu is None or not self._gpu.ran_out(error):
             return False
-        self._cpu_only, self.used = True, CPU.name
+        self._cpu_only = True
+        self.used = CPU.name
         return True
 
     def _note_use(self) -> None:

@@ -32,6 +32,7 @@ def folders(controller: str) -> list[Path]:
     for line in lines:
         _, controllers, path = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            tree, group = MOUNT / controller if controllers else MOUNT, PurePosixPath(path.lstrip("/"))
+            tree = MOUNT / controller if controllers else MOUNT
+            group = PurePosixPath(path.lstrip("/"))
             found += [tree / level for level in (group, *group.parents)]
     return found

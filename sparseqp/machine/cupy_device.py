@@ -51,7 +51,8 @@ class CupyDevice(Device):
                 self._probe()
         except Exception as error:  # the driver, the loader and the kernel compiler share no narrower base class
             raise unusable(f"{type(error).__name__}: {error}".strip()) from error
-        CupyDevice._proven, self._on_use = self.xp, on_use
+        CupyDevice._proven = self.xp
+        self._on_use = on_use
 
     def _load(self) -> None:
         self.xp = import_module("cupy")
@@ -63,7 +64,8 @@ class CupyDevice(Device):
 
     def _probe(self) -> None:
         """Solve a tiny system. A GPU can be present while cuBLAS, cuSOLVER, cuSPARSE or the compiler is missing."""
-        matrix, x = np.array([[4.0, 2.0], [2.0, 5.0]]), np.array([1.0, -2.0])
+        matrix = np.array([[4.0, 2.0], [2.0, 5.0]])
+        x = np.array([1.0, -2.0])
         rhs = self.upload_sparse(sp.csr_array(matrix)) @ self.upload(x)
         factor = self.cholesky(self.upload(matrix))
         found = self.solve_triangular(factor, self.solve_triangular(factor, rhs, transposed=True))
@@ -90,7 +92,8 @@ class CupyDevice(Device):
         rows = sp.csr_matrix(matrix, dtype=np.float64, copy=True)
         rows.sum_duplicates()  # cuSPARSE wants sorted, distinct indices
         if max(rows.nnz, *rows.shape) < 2**31:  # the only index type that every CuPy 14 takes
-            rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+            rows.indices = rows.indices.astype(np.int32)
+            rows.indptr = rows.indptr.astype(np.int32)
         return self._csr_matrix(rows)
 
     def download(self, array: Resident) -> np.ndarray:
@@ -118,7 +121,8 @@ class CupyDevice(Device):
         return self._solve_triangular(factor, rhs, trans="T" if transposed else "N")
 
     def without_column(self, factor: Resident, column: int) -> Resident:
-        size, after = factor.shape[0], column + 1
+        size = factor.shape[0]
+        after = column + 1
         reduced = self.xp.zeros((size - 1, size - 1), order="F")
         reduced[:column, :column] = factor[:column, :column]
         reduced[:column, column:] = factor[:column, after:]
@@ -135,9 +139,11 @@ class CupyDevice(Device):
         and the rotation has cosine sqrt(t_j / t_j+1) and sine p_j / sqrt(t_j+1). So prefix sums give them all.
         The division by sqrt(t_j) cancels any growth in p, so an ill-conditioned R does no harm.
         """
-        xp, size = self.xp, row.size
+        xp = self.xp
+        size = row.size
         p = self.solve_triangular(factor, row, transposed=True)
-        squares, taken = xp.zeros(size + 1), xp.zeros((size, size))
+        squares = xp.zeros(size + 1)
+        taken = xp.zeros((size, size))
         squares[1:] = xp.cumsum(p * p)
         if size > 1:
             taken[1:] = xp.cumsum(p[:-1, None] * factor[:-1], axis=0)

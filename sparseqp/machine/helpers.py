@@ -135,7 +135,8 @@ def _has_interpreter() -> bool:
 
 def _exchange(process: Any, request: memoryview, size: int) -> bytearray | None:
     answer = bytearray(size)
-    unsent, unfilled = request.cast("B"), memoryview(answer)
+    unsent = request.cast("B")
+    unfilled = memoryview(answer)
     try:
         while unsent:
             unsent = unsent[process.stdin.write(unsent) :]

@@ -101,7 +101,9 @@ class Unlifting:
         self.model = Model(found.matrices, q, outer.l[rows], outer.u[rows], outer.lb[kept], outer.ub[kept])
 
     def apply(self, guess: Guess) -> Guess:
-        ((x, y, z), sides), kept, rows = guess, self._found.kept, self._found.kept_rows
+        (x, y, z), sides = guess
+        kept = self._found.kept
+        rows = self._found.kept_rows
         sides = None if sides is None else sides[np.concatenate([kept, self._outer.n + rows])]
         return Guess(Point(x[kept], y[rows], z[kept]), sides)
 

@@ -218,5 +218,6 @@ class _Terms(NamedTuple):
         indices = np.empty((at.size, 2), np.int32)
         powers = np.empty((at.size, 2))
         for place, (which, power) in enumerate(factors):
-            indices[:, place], powers[:, place] = which[at], power[at] if np.ndim(power) else power
+            indices[:, place] = which[at]
+            powers[:, place] = power[at] if np.ndim(power) else power
         return cls(np.log2(np.abs(data[at])), np.full(at.size, weight), indices, powers)

@@ -33,7 +33,8 @@ def formed_if_cheaper(model: Model) -> Model:
 class Lifting:
     """Adds the variables w, with the cost |w|^2 / 2, and the rows Gx - w = 0."""
 
-    unit, offset = 1.0, 0.0
+    unit = 1.0
+    offset = 0.0
 
     def __init__(self, outer: Model) -> None:
         matrices = outer.matrices.keep("lifted", lambda: with_rows_of(outer, outer.G))
@@ -49,7 +50,8 @@ class Lifting:
         self.model = Model(matrices, *map(np.concatenate, vectors))
 
     def apply(self, guess: Guess) -> Guess:
-        ((x, y, z), sides), n = guess, self._outer.n
+        (x, y, z), sides = guess
+        n = self._outer.n
         w = self._G @ x - self._b
         none = np.zeros(w.size, dtype=np.int8)
         sides = None if sides is None else np.concatenate([sides[:n], none, sides[n:], none - 1])

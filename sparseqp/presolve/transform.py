@@ -105,7 +105,10 @@ class Restriction:
             pull = np.zeros(outer.n) if design is None else design.normal_product(self._held)
             hessian_of(outer.matrices).add_to(pull, self._held)
             columns_of(outer.matrices).add_to(shift, self._held)
-            q, l, u, self.offset = q + pull, l - shift, u - shift, dot(self._held, 0.5 * pull + q)
+            self.offset = dot(self._held, 0.5 * pull + q)
+            q = q + pull
+            l = l - shift
+            u = u - shift
         self.model = Model(matrices, q[variables], l[rows], u[rows], outer.lb[variables], outer.ub[variables])
 
     def _matrices(self) -> Matrices:

@@ -74,7 +74,8 @@ def gradients(
     problem: Problem, model: Model, solution: Guess, loss_gradient: Vector, full: bool, by_products: bool
 ) -> Gradients:
     """`by_products` says that the solve did without a factor, so that one is a last resort here too."""
-    ((x, y, _), sides), n = solution, model.n
+    (x, y, _), sides = solution
+    n = model.n
     assert sides is not None
     objective = Objective(problem)
     v, w = _adjoint(model, objective, solution, loss_gradient, by_products)

@@ -35,7 +35,8 @@ class Adjoint(NamedTuple):
         i, j = _positions(upper)
         if not as_triu:
             i, j = np.concatenate([i, j[i != j]]), np.concatenate([j, i[i != j]])
-        x, v = self.result.x, self.v
+        x = self.result.x
+        v = self.v
         return _matrix(-0.5 * (v[i] * x[j] + x[i] * v[j]), i, j, upper.shape)
 
     def for_A(self, A: Sparse) -> Sparse:

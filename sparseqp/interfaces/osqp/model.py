@@ -97,7 +97,8 @@ class OSQP:
 
         As in OSQP, the indices of a CSC matrix are sorted in place, so that `update(Ax=A.data)` means the same matrix.
         """
-        began, given = time.perf_counter(), merged({}, settings)
+        began = time.perf_counter()
+        given = merged({}, settings)
         try:
             data = checked(P, q, A, l, u)
             solver, unseen = _first_solver(data, given)
@@ -156,7 +157,9 @@ class OSQP:
     @exclusive
     def solve(self, raise_error: bool | None = None) -> SimpleNamespace:
         """OSQP's results, and sparseqp's as `result`. With `raise_error`, any status but "solved" is an exception."""
-        began, solver, result = time.perf_counter(), self._require_setup(), None
+        began = time.perf_counter()
+        solver = self._require_setup()
+        result = None
         self._solved = self._adjoint = None
         try:
             changes = {name: self._data[name] for name in self._changed}
@@ -208,7 +211,8 @@ class OSQP:
         return self._solver
 
     def _take_start(self, solver: Solver) -> Start | None:
-        start, self._start = self._start, {}
+        start = self._start
+        self._start = {}
         if not start:
             return None
         x = start.get("x", np.zeros(self.n) if solver.result is None else solver.result.x)
@@ -227,9 +231,14 @@ class OSQP:
     def _results(self, status: SolverStatus, result: Result | None, seconds: float) -> SimpleNamespace:
         """What does not apply is NaN."""
         x, ray, y, farkas = (np.full(size, np.nan) for size in (self.n, self.n, self.m, self.m))
-        objective, primal, dual, gap = OBJECTIVES.get(status, np.nan), np.nan, np.nan, np.nan
+        objective = OBJECTIVES.get(status, np.nan)
+        primal = np.nan
+        dual = np.nan
+        gap = np.nan
         if result is not None and result.certificate is None:
-            x, y, objective = result.x.copy(), result.y.copy(), result.objective
+            x = result.x.copy()
+            y = result.y.copy()
+            objective = result.objective
             primal, dual, gap = result.primal_residual, result.dual_residual, result.duality_gap
         elif result is not None and result.certificate is not None:
             if result.status == Status.infeasible:

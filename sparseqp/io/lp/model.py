@@ -61,7 +61,8 @@ class Limits:
         self.lines[index] = line
 
     def checked(self, what: str, names: list[str]) -> tuple[Vector, Vector]:
-        lower, upper = widened(np.asarray(self.lower)), widened(np.asarray(self.upper))
+        lower = widened(np.asarray(self.lower))
+        upper = widened(np.asarray(self.upper))
         refuse_crossed(lower, upper, lambda i: (what.format(quoted(names[i])), self.lines[i]))
         return lower, upper
 
@@ -83,8 +84,11 @@ class Model:
     doubts: Doubts = field(default_factory=Doubts)
 
     def problem(self, name: str) -> Problem:
-        m, n, sign = len(self.labels), len(self.columns), self.sign
-        Q, columns = self.Q.matrix(n, n), list(self.columns)
+        m = len(self.labels)
+        n = len(self.columns)
+        sign = self.sign
+        Q = self.Q.matrix(n, n)
+        columns = list(self.columns)
         rows = [label or f"#{i}" for i, label in enumerate(self.labels, 1)]
         self.discrete.relax(np.asarray(self.bounds.lower), np.asarray(self.bounds.upper))
         return Problem(

@@ -52,7 +52,8 @@ class _Parser:
     """Fills a model. A fault is raised while the token at fault is still at hand, which gives its line."""
 
     def __init__(self, tokens: Tokens, relax: bool) -> None:
-        self.tokens, self.model = tokens, Model()
+        self.tokens = tokens
+        self.model = Model()
         self._relax = relax
         self._bounded_below: set[int] = set()  # the variables to which Bounds gives a lower bound
         self._bounded_above: dict[int, int] = {}  # and an upper one, each with its line
@@ -78,7 +79,8 @@ class _Parser:
 
     def _follow_writer(self) -> None:
         """Read the file as the program named in its header meant it."""
-        comments, model = self.tokens.comments, self.model
+        comments = self.tokens.comments
+        model = self.model
         if comments.constant is not None:
             try:
                 model.constant += coefficient(comments.constant.text)
@@ -133,9 +135,12 @@ class _Parser:
 
     def _sum(self, terms: Terms, row: int) -> float:
         """Add the linear terms to a row, and return the constant."""
-        tokens, constant, first = self.tokens, 0.0, True
+        tokens = self.tokens
+        constant = 0.0
+        first = True
         while tokens.kind in _SIGNS or (first and (tokens.kind in ("number", "name") or tokens.text == "[")):
-            first, value = False, self._sign()
+            first = False
+            value = self._sign()
             if tokens.text == "[":
                 if terms is not self.model.costs:
                     raise InputError("sparseqp does not take quadratic constraints")
@@ -152,7 +157,8 @@ class _Parser:
         return constant
 
     def _products(self, sign: float) -> None:
-        tokens, Q = self.tokens, self.model.Q
+        tokens = self.tokens
+        Q = self.model.Q
         tokens.take()
         start = len(Q.values)
         while tokens.text != "]":
@@ -177,8 +183,11 @@ class _Parser:
 
     def _row(self) -> None:
         """A sum, a comparison and a limit, perhaps after another limit and comparison."""
-        tokens, model, limits = self.tokens, self.model, self.model.row_limits
-        row, line = len(model.labels), tokens.line
+        tokens = self.tokens
+        model = self.model
+        limits = self.model.row_limits
+        row = len(model.labels)
+        line = tokens.line
         model.labels.append(tokens.take()[1] if tokens.kind == "label" else "")
         limits.append(-math.inf, line)
         sides = self._opening_limit()
@@ -192,7 +201,9 @@ class _Parser:
             limits.set(row, comparison, value - constant if math.isfinite(value) else value, line)
 
     def _bound(self) -> None:
-        tokens, bounds, line = self.tokens, self.model.bounds, self.tokens.line
+        tokens = self.tokens
+        bounds = self.model.bounds
+        line = self.tokens.line
         sides = self._opening_limit()
         column = self._variable()
         if not sides and tokens.kind == "name" and tokens.text.lower() == "free":
@@ -209,7 +220,8 @@ class _Parser:
 
     def _opening_limit(self) -> list[tuple[str, float]]:
         """The `2 <=` of `2 <= x <= 4`, if there is one. In `0 <= 4` and `inf <= 4`, the left side is the sum."""
-        tokens, taken = self.tokens, list[Token]()
+        tokens = self.tokens
+        taken = list[Token]()
         value = self._limit(taken)
         if value is not None and tokens.kind in _MIRRORED:
             taken.append(comparison := tokens.take())
@@ -227,14 +239,16 @@ class _Parser:
             self._expected("+, -, <=, >= or =")
         if opening and {opening[0][0], tokens.kind} != {"less", "greater"}:
             raise InputError("two comparisons must both be <= or both be >=")
-        comparison, value = tokens.take()[0], self._limit([])
+        comparison = tokens.take()[0]
+        value = self._limit([])
         if value is None:
             self._expected("a number after the comparison")
         return comparison, value
 
     def _limit(self, taken: list[Token]) -> float | None:
         """A signed number or infinity, if one comes. The tokens that were looked at are added to `taken`."""
-        tokens, sign = self.tokens, 1.0
+        tokens = self.tokens
+        sign = 1.0
         if tokens.kind in _SIGNS:
             sign = _SIGNS[tokens.kind]
             taken.append(tokens.take())
@@ -250,7 +264,8 @@ class _Parser:
         return tokens.line > tokens.previous_line or tokens.kind in ("label", *_SECTION_ENDS)
 
     def _sign(self) -> float:
-        tokens, sign = self.tokens, 1.0
+        tokens = self.tokens
+        sign = 1.0
         while tokens.kind in _SIGNS:
             sign *= _SIGNS[tokens.take()[0]]
         return sign

@@ -94,7 +94,9 @@ class Tokens:
         return self.kind == "nothing" and not self._ended
 
     def _scan(self, utf8: bytes) -> Iterator[Token]:
-        pattern, begun, last = _TOKEN, False, 1
+        pattern = _TOKEN
+        begun = False
+        last = 1
         for last, whole in enumerate(source.lines(utf8), 1):
             line, _, comment = whole.rstrip().rstrip(source.PADDING).partition("\\")
             at = 0
@@ -106,7 +108,8 @@ class Tokens:
                     pattern = _GUROBI_TOKEN
                 if not line.strip():
                     continue
-                begun, sense = True, _SENSE.match(line)
+                begun = True
+                sense = _SENSE.match(line)
                 if line.lstrip().startswith(("/*", "//")) or (sense and sense[2] and b";" in utf8):
                     raise LineError(last, "this is lp_solve's LP format, which sparseqp does not read; export as MPS")
                 if sense:

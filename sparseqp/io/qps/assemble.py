@@ -25,7 +25,8 @@ SYMMETRY_TOLERANCE = 1e-9  # two halves of QMATRIX may differ by the rounding of
 
 def assemble(model: Model) -> Problem:
     types = np.array(model.row_types, dtype="U1")
-    objective, kept = model.objective_row(), types != "N"
+    objective = model.objective_row()
+    kept = types != "N"
     if model.objective is not None and (objective < 0 or kept[objective]):
         raise LineError(model.objective[1], f"OBJNAME gives {quoted(model.objective[0])}, which is no row of type N")
     q, A = _linear(model, objective, kept)
@@ -83,10 +84,12 @@ def _doubt(model: Model, choice: str, entries: Entries, flagged: Mask) -> None:
 
 
 def _linear(model: Model, objective: int, kept: Mask) -> tuple[Vector, Sparse]:
-    entries, n = _finite(model.linear), len(model.columns)
+    entries = _finite(model.linear)
+    n = len(model.columns)
     repeated = _repeats(entries, kept.size)
     _doubt(model, "COLUMNS gives a second value for one entry; the first is kept", entries, repeated)
-    costs, q = entries.where((entries.rows == objective) & ~repeated), np.zeros(n)
+    costs = entries.where((entries.rows == objective) & ~repeated)
+    q = np.zeros(n)
     q[costs.columns] = costs.values
     entries = entries.where(kept[entries.rows] & ~repeated)
     rows = (np.cumsum(kept, dtype=np.int32) - 1)[entries.rows]
@@ -94,7 +97,8 @@ def _linear(model: Model, objective: int, kept: Mask) -> tuple[Vector, Sparse]:
 
 
 def _hessian(model: Model) -> Sparse:
-    entries, n = _finite(model.quadratic), len(model.columns)
+    entries = _finite(model.quadratic)
+    n = len(model.columns)
     rows, columns, values, _ = entries
     if model.quadratic_section == "QMATRIX":
         _doubt(model, "QMATRIX gives one entry twice; the values are added", entries, _repeats(entries, n))
@@ -112,7 +116,8 @@ def _symmetric(model: Model, entries: Entries, Q: Sparse) -> Sparse:
     if uneven.nnz == 0:
         return Q
     at = int(np.asarray(uneven[entries.rows, entries.columns]).argmax())
-    first, second = _name(model.columns, int(entries.columns[at])), _name(model.columns, int(entries.rows[at]))
+    first = _name(model.columns, int(entries.columns[at]))
+    second = _name(model.columns, int(entries.rows[at]))
     raise LineError(
         int(entries.lines[at]),
         f"QMATRIX must be symmetric, but the entry of {first} and {second} differs from its mirror image; "
@@ -139,13 +144,15 @@ def _filled(size: int, default: float, table: dict[int, tuple[float, int]]) -> V
 
 def _row_limits(model: Model, types: np.ndarray) -> tuple[Vector, Vector]:
     b = _filled(types.size, 0.0, model.rhs)
-    l, u = np.where((types == "E") | (types == "G"), b, -np.inf), np.where((types == "E") | (types == "L"), b, np.inf)
+    l = np.where((types == "E") | (types == "G"), b, -np.inf)
+    u = np.where((types == "E") | (types == "L"), b, np.inf)
     impossible = (l == np.inf) | (u == -np.inf)
     if impossible.any():
         i = int(impossible.argmax())
         raise LineError(model.rhs[i][1], f"row {_name(model.rows, i)} can never reach its infinite right-hand side")
     for i, (text, line) in model.ranges.items():
-        kind, near = model.row_types[i], float(b[i])
+        kind = model.row_types[i]
+        near = float(b[i])
         if kind == "N":
             continue
         if math.isinf(near):
@@ -159,7 +166,8 @@ def _row_limits(model: Model, types: np.ndarray) -> tuple[Vector, Vector]:
 
 def _bounds(model: Model) -> tuple[Vector, Vector]:
     n = len(model.columns)
-    lb, ub = _filled(n, 0.0, model.lower), _filled(n, np.inf, model.upper)
+    lb = _filled(n, 0.0, model.lower)
+    ub = _filled(n, np.inf, model.upper)
     for j in np.flatnonzero(ub < 0).tolist():
         if j not in model.lower:
             lb[j] = -np.inf

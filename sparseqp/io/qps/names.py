@@ -36,7 +36,9 @@ def stand_ins(names: Sequence[str] | None, count: int, prefix: str) -> list[str]
     """Distinct names that any reader takes: the true ones wherever possible."""
     if names is None:
         return [f"{prefix}{i}" for i in range(count)]
-    written, taken, seen = [], set(names), set()
+    written = []
+    taken = set(names)
+    seen = set()
     for i, name in enumerate(names):
         if name in seen or not _fits(name):
             name = re.sub(r"[^A-Za-z0-9.\-]", "_", name)

@@ -43,7 +43,9 @@ def _parse_any_layout(text: bytes, relax: bool) -> Model:
 
 
 def _parse(text: bytes, cut: Callable[[str], list[str]] | None, relax: bool) -> Model:
-    sections, section, at = Sections(relax), "", 0
+    sections = Sections(relax)
+    section = ""
+    at = 0
     take: Handler = sections.outside
     lines = enumerate(source.lines(text), 1)
     try:
@@ -60,7 +62,8 @@ def _parse(text: bytes, cut: Callable[[str], list[str]] | None, relax: bool) -> 
             elif word == "ENDATA":
                 break
             else:
-                section, take = word, sections.begin(word, line.strip()[len(fields[0]) :].strip(), at)
+                section = word
+                take = sections.begin(word, line.strip()[len(fields[0]) :].strip(), at)
         else:
             raise InputError(f"still in the {section} section" if section else "found no MPS section")
     except InputError as error:

@@ -77,7 +77,8 @@ class Sections:
         self.model.objective = fields[0], line
 
     def _rows(self, fields: list[str], line: int) -> None:
-        kind, rows = fields[0].upper(), self.model.rows
+        kind = fields[0].upper()
+        rows = self.model.rows
         if len(fields) != 2 or kind not in ("N", "E", "L", "G"):
             _expected("a row's type (N, E, L or G) and its name", fields)
         if fields[1] in rows:
@@ -86,7 +87,8 @@ class Sections:
         self.model.row_types.append(kind)
 
     def _columns(self, fields: list[str], line: int) -> None:
-        model, count = self.model, len(fields)
+        model = self.model
+        count = len(fields)
         if count != 3 and count != 5:
             _expected("a column, then one or two pairs of row and value", fields)
         if fields[1][0] == "'" and fields[1].upper() == "'MARKER'":
@@ -115,20 +117,25 @@ class Sections:
         elif len(fields) == 2 and fields[0] not in self.model.rows and fields[1] in self.model.rows:
             _expected("a value after the row", fields)
         for at in range(named, len(fields), 2):
-            row, value = self._row(fields[at]), number(fields[at + 1])
+            row = self._row(fields[at])
+            value = number(fields[at + 1])
             if self._section == "RHS":
                 self._keep_first(self.model.rhs, row, value, line)
             else:
                 self._keep_first(self.model.ranges, row, fields[at + 1], line)
 
     def _bounds(self, fields: list[str], line: int) -> None:
-        kind, value = fields[0].upper(), None
+        kind = fields[0].upper()
+        value = None
         if kind in _DISCRETE and len(fields) > 1:
             return self._discrete_bound(kind, fields, line)
         if kind in _VALUED_BOUNDS and len(fields) in (3, 4):
-            sides, names, value = _VALUED_BOUNDS[kind], fields[1:-1], number(fields[-1])
+            sides = _VALUED_BOUNDS[kind]
+            names = fields[1:-1]
+            value = number(fields[-1])
         elif kind in _INFINITE_BOUNDS and len(fields) in (2, 3, 4):  # some writers add a value, which means nothing
-            sides, names = _INFINITE_BOUNDS[kind], fields[1:3]
+            sides = _INFINITE_BOUNDS[kind]
+            names = fields[1:3]
             if len(fields) == 4:
                 number(fields[3])
         else:
@@ -165,7 +172,8 @@ class Sections:
         self.model.quadratic_section = keyword
 
     def _quadratic(self, fields: list[str], line: int) -> None:
-        count, entries = len(fields), self.model.quadratic
+        count = len(fields)
+        entries = self.model.quadratic
         if count != 3 and count != 5:
             _expected("two columns and a value", fields)
         column = self._column(fields[0])

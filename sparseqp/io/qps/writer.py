@@ -36,9 +36,11 @@ def save(problem: Problem, path: Path, comment: str = "") -> None:
 def _lines(problem: Problem) -> Iterator[str]:
     m, n = problem.A.shape
     title = names.stand_ins([problem.name], 1, "problem")[0] if problem.name else ""
-    columns, rows = names.stand_ins(problem.variable_names, n, "x"), names.stand_ins(problem.row_names, m, "r")
+    columns = names.stand_ins(problem.variable_names, n, "x")
+    rows = names.stand_ins(problem.row_names, m, "r")
     taken = {*columns, *rows}  # HiGHS misreads a set that is named like a row or a column
-    objective, set_name = names.unused("objective", taken), names.unused("set", taken)
+    objective = names.unused("objective", taken)
+    set_name = names.unused("set", taken)
     limits = [_row(low, high) for low, high in zip(problem.l.tolist(), problem.u.tolist(), strict=True)]
 
     yield from names.comments("problem", [problem.name], [title])

@@ -62,7 +62,9 @@ class SparseDesign:
     noise = 0.0
 
     def __init__(self, G: Sparse, context: Context) -> None:
-        self.G, self._context, (self._G, self._Gt) = G, context, products(G)
+        self.G = G
+        self._context = context
+        self._G, self._Gt = products(G)
         self.product_cost = costs.product(sum(G.shape), 2 * G.nnz)
         self._pairs = float(np.square(np.bincount(G.indices), dtype=float).sum())
         self._sparse_forming_cost = costs.ordering(G.shape[1], int(self._pairs / 2))
@@ -176,7 +178,8 @@ class _Columns:
 
 class OperatorDesign:
     def __init__(self, G: Any) -> None:
-        self.G, self.product_cost = G, costs.product(sum(G.shape), 10 * sum(G.shape))  # a guess: nothing rivals it
+        self.G = G
+        self.product_cost = costs.product(sum(G.shape), 10 * sum(G.shape))  # a guess: nothing rivals it
 
     @cached
     def noise(self) -> float:

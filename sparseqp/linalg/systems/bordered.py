@@ -61,7 +61,8 @@ class Bordered:
 
     def _refactorise(self) -> None:
         self._context.count(0.0)
-        self._in_base, self._base = self.members.copy(), np.flatnonzero(self.members)
+        self._in_base = self.members.copy()
+        self._base = np.flatnonzero(self.members)
         self._solve_base = _lu(submatrix(self.matrix, self._base, self._base))
         self._border = np.zeros(0, dtype=np.intp)
         self._solved = np.empty((self._room, self._base.size))  # the base's inverse times each border column
@@ -105,7 +106,8 @@ class Bordered:
     def _shrink(self, index: int) -> None:
         at = int((self._border == index).argmax())
         last = self._border.size - 1
-        self._border[at], self._solved[at] = self._border[last], self._solved[last]
+        self._border[at] = self._border[last]
+        self._solved[at] = self._solved[last]
         self._schur[at] = self._schur[last]
         self._schur[:, at] = self._schur[:, last]
         self._border = self._border[:last]

@@ -96,7 +96,8 @@ class InRows:
     """Eliminates every variable, for a diagonal P, which leaves diag(d) + A (P + diag(h))^-1 A'."""
 
     def __init__(self, P: Sparse, A: Sparse, context: Context) -> None:
-        self._diagonal, (self._A, self._At) = diagonal_of(P), products(A)
+        self._diagonal = diagonal_of(P)
+        self._A, self._At = products(A)
         self._gram = gram.DenseGram(sp.csr_array((A.shape[0], A.shape[0])), A, context)
 
     def cost(self, factorisations: int) -> tuple[float, float]:

@@ -97,5 +97,6 @@ def pivot(model: Model, run: Run, centre: Point, sides: Sides | None, steps: int
         patience -= trial.count >= fewest
         if patience < 0 or not trial.count or not steps_left:
             break
-        trial, fewest = trial.following(), min(fewest, trial.count)
+        fewest = min(fewest, trial.count)
+        trial = trial.following()
     return Outcome(trial.point, False)

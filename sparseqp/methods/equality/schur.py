@@ -23,7 +23,9 @@ class Complement:
     """Solves with A H^-1 A'. It iterates until that has cost as much as forming the matrix, and then forms it."""
 
     def __init__(self, model: Model, hessian: Definite, inverse: Operator, shift: float) -> None:
-        (self._A, self._At), self._context, self._inverse = model.matrices.row_operators, model.context, inverse
+        self._A, self._At = model.matrices.row_operators
+        self._context = model.context
+        self._inverse = inverse
         self._cost = hessian.cost()[1] + model.matrices.product_cost
         self._rows = model.m
         self._direct: Operator | None = None

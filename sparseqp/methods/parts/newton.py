@@ -43,7 +43,8 @@ def _new_form(model: Model) -> Form:
     n, matrices = model.n, model.matrices
     if matrices.is_tiny:
         matrix = np.zeros((n + model.m, n + model.m))
-        matrix[:n, :n], matrix[n:, :n] = model.P.toarray(), model.A.toarray()
+        matrix[:n, :n] = model.P.toarray()
+        matrix[n:, :n] = model.A.toarray()
         matrix[:n, n:] = matrix[n:, :n].T
         return Tiny(matrix, model.context)
     weak = np.concatenate([np.isinf(model.lb) & np.isinf(model.ub) & (diagonal_of(model.P) == 0), model.l == model.u])
@@ -62,7 +63,8 @@ class Newton:
         # Not the model itself: it may keep this object, and a cycle would keep the factor's memory from being freed.
         self._saddle = saddle_of(model)
         self._diagonal = diagonal
-        form, self.is_strained = form_of(model), False  # until a solve needs refinement
+        form = form_of(model)
+        self.is_strained = False  # until a solve needs refinement
         self._inverse = form.inverse(diagonal) or _broken_down
         self._context = model.context
         self._cost = form.cost(0)[1] + model.matrices.product_cost

@@ -24,7 +24,8 @@ class Elastic:
     If `capped`, no artificial variable may grow beyond its first value.
     """
 
-    unit, offset = 1.0, 0.0
+    unit = 1.0
+    offset = 0.0
 
     def __init__(self, outer: Model, x: Vector, price: float | None = None, capped: bool = False) -> None:
         self._n = outer.n

@@ -119,7 +119,8 @@ class Primal:
 
     def _follow(self, step: Vector, longest: float, leaving: int | None, image: Vector | None = None) -> bool:
         """Take the step, or the part of it that is feasible. True if nothing blocked it."""
-        model, length, (blocker, side) = self.model, *self._ratio_test(step, longest, leaving)
+        model = self.model
+        length, (blocker, side) = self._ratio_test(step, longest, leaving)
         self._report("step" if longest == 1 else "ray", step, length)
         if length == np.inf:
             self.ray = step
@@ -158,7 +159,8 @@ class Primal:
         size = largest(self.x)
         noise = max(PIVOT * largest(step), ZERO_STEP * size if leaving is None else 0.0)
         at = np.flatnonzero(may_block & (np.abs(rates) > noise))
-        rates, speeds = rates[at], np.abs(rates[at])
+        rates = rates[at]
+        speeds = np.abs(rates)
         room = np.where(rates > 0, model.upper[at] - values[at], values[at] - model.lower[at])
         relaxed = (np.maximum(room + SLACK * size, 0.0) / speeds).min(initial=np.inf)
         if relaxed >= longest:

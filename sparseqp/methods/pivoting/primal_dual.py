@@ -64,7 +64,8 @@ class PrimalDual:
 
     def _evaluate(self) -> None:
         model = self.model
-        self.values, self._Px = model.values(self.x), model.operators.P @ self.x
+        self.values = model.values(self.x)
+        self._Px = model.operators.P @ self.x
         self.force = np.concatenate([-(self._Px + model.q + model.operators.At @ self.y), self.y])
 
     def _aim(self, at: Indices | int) -> None:
@@ -93,7 +94,8 @@ class PrimalDual:
             if self.run.within_gap(beta) and self.run.accepts(before):
                 self.run.report(before, "within the gap", objective, (0.0, 0.0, beta), sides)
                 return
-            self.x, self.y = self.x + length * direction, self.y + length * change[self.model.n :]
+            self.x = self.x + length * direction
+            self.y = self.y + length * change[self.model.n :]
             self._evaluate()
             self.sides[passed] *= -1
             self._turns[passed] += 1
@@ -239,7 +241,8 @@ class PrimalDual:
         for _ in range(2):
             self._evaluate()
             direction, change = self._direction()
-            self.x, self.y = self.x + direction, self.y + change[n:]
+            self.x = self.x + direction
+            self.y = self.y + change[n:]
         self._evaluate()
 
     def point(self) -> Point:

@@ -91,7 +91,8 @@ class Record:
     def note(self, now: Iterate) -> None:
         gained = now.error < 0.9 * self._error or now.objective < self._objective - 1e-14 * abs(self._objective)
         self.idle = 0 if gained else self.idle + 1
-        self._error, self._objective = min(self._error, now.error), min(self._objective, now.objective)
+        self._error = min(self._error, now.error)
+        self._objective = min(self._objective, now.objective)
 
 
 class Projection:

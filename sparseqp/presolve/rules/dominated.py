@@ -72,7 +72,8 @@ class Costless(Step):
         at = self.variables
         locks = passes.locks(self._columns, vectors.l, vectors.u)
         holds = _escapes(self._ways > 0, locks, vectors.q[at], vectors.lb[at], vectors.ub[at]).all()
-        self._bounds, self._limits = (vectors.lb[at], vectors.ub[at]), (vectors.l[self.rows], vectors.u[self.rows])
+        self._bounds = (vectors.lb[at], vectors.ub[at])
+        self._limits = (vectors.l[self.rows], vectors.u[self.rows])
         vectors.drop_rows(self.rows)
         vectors.drop_variables(at)
         return bool(holds)

@@ -36,13 +36,16 @@ class Doubletons(Step):
         values = vectors.l[self.rows]
         if (values != vectors.u[self.rows]).any():
             return False
-        self._shifts, hidden = values / self._pivots, vectors.row_sizes[self.rows] / np.abs(self._pivots)
-        self._bounds, shift_sizes = (vectors.lb[variables], vectors.ub[variables]), np.abs(self._shifts) + hidden
+        self._shifts = values / self._pivots
+        hidden = vectors.row_sizes[self.rows] / np.abs(self._pivots)
+        self._bounds = (vectors.lb[variables], vectors.ub[variables])
+        shift_sizes = np.abs(self._shifts) + hidden
         self._sizes = shift_sizes + vectors.sizes[variables]
         if (owners := self._handover.move(vectors, self._shifts, shift_sizes)) is None:
             return False
         vectors.sizes[variables] = hidden
-        self._owners, self._costs = owners, self._columns.shift(vectors, self._shifts)
+        self._owners = owners
+        self._costs = self._columns.shift(vectors, self._shifts)
         self._map.add_to(vectors.q_sizes, vectors.q_sizes[variables], absolute=True)
         vectors.add_costs(self._map, vectors.q[variables])
         vectors.drop_rows(self.rows)

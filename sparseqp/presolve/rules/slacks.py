@@ -43,7 +43,8 @@ class Slacks(Step):
     def prepare(self, vectors: Vectors) -> Mask:
         """Work out the rows' new limits. Returns where the step holds."""
         at, rows = self.variables, self.rows
-        self._bounds, prices = (vectors.lb[at], vectors.ub[at]), vectors.q[at] / self._pivots
+        self._bounds = (vectors.lb[at], vectors.ub[at])
+        prices = vectors.q[at] / self._pivots
         l, u = vectors.l[rows], vectors.u[rows]
         self._limits = low, high = np.where(prices < 0, u, l), np.where(prices > 0, l, u)
         ends = self._pivots * self._bounds[0], self._pivots * self._bounds[1]
@@ -89,7 +90,8 @@ class Slacks(Step):
         y = answer.y[self.rows]
         rest = self._rest.times(answer.x)
         low, high = map(answer.data, self._limits)
-        answer.z[self.variables], answer.y[self.rows] = -self._pivots * y, y - answer.data(self._prices)
+        answer.z[self.variables] = -self._pivots * y
+        answer.y[self.rows] = y - answer.data(self._prices)
         sizes = (self._rest.times(answer.x, absolute=True) + answer.data(self._sizes)) / np.abs(self._pivots)
         answer.place(self.variables, (clip(rest, low, high) - rest) / self._pivots, sizes, *self._bounds)
 

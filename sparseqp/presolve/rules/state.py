@@ -86,7 +86,8 @@ class Pattern:
         factors[variables] = ratios
         self.rows = passes.substituted(self.rows, self.live_rows, onto, factors, CANCELLED)
         self.columns = self.rows.crossing()
-        self.row_lengths, self.column_lengths = lengths(self.rows), lengths(self.columns)
+        self.row_lengths = lengths(self.rows)
+        self.column_lengths = lengths(self.columns)
         if self.P_lengths[variables].any():
             for _ in range(2):
                 self.P = passes.substituted(self.P, self.live_variables, onto, factors, CANCELLED).crossing()
