@@ -129,9 +129,10 @@ def test_a_child_forked_during_a_solve_has_its_threads(three_blas_threads, forke
         assert (found, blas_threads()) == ({3}, {1})
 
 
-def threads_after_a_solve():
+def threads_that_a_solve_leaves():
+    before = len(os.listdir("/proc/self/task"))
     solve(gallery.control(6, 20), threads=1)
-    return len(os.listdir("/proc/self/task"))
+    return len(os.listdir("/proc/self/task")) - before
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
@@ -140,7 +141,7 @@ def test_a_solve_in_a_forked_child_does_not_start_the_threads_of_blas(three_blas
     if not all(isinstance(control.write, partial) for control in blas.controls()):
         pytest.skip("this BLAS does not show its number of threads")
     with multiprocessing.get_context("fork").Pool(1) as pool:
-        assert pool.apply_async(threads_after_a_solve).get(PATIENCE) == 1
+        assert pool.apply_async(threads_that_a_solve_leaves).get(PATIENCE) == 0
 
 
 class LikeMKL(threading.local):
