@@ -37,6 +37,7 @@ def test_a_closed_loop_is_right_at_every_step(loop):
     ("kind", "seed"),
     [
         ("common_level", 6483),  # few multiples of the ray pass in float64
+        ("common_level", 110363),  # the ray is found to six digits only
         ("common_price", 12762),  # x drifts along the rows' null space
         ("extreme_cost", 22626),  # a correction finds the ray
         ("extreme_cost", 38226),  # multipliers that should be zero hold the rounding of huge ones

@@ -16,7 +16,7 @@ from sparseqp.methods.parts.face import Face
 from sparseqp.model import Model
 from sparseqp.runtime.run import Run
 
-NOISE_LEVELS = (0.0, 1e-14, 1e-11, 1e-8)  # shares of the largest entry, below which entries are tried as zero
+NOISE_LEVELS = (0.0, 1e-14, 1e-11, 1e-8, 1e-5)  # shares of the largest entry, below which entries are tried as zero
 PROMISING = 1e-5
 SUPPORT = 1e-9  # the share of the largest entry from which an entry counts when the face is chosen
 POLISH_ROUNDS = 3  # each holds the constraints that the last one broke
@@ -74,7 +74,7 @@ def proves_unbounded(model: Model, run: Run, direction: Vector, polish: bool = T
         is_negligible = np.abs(rates) <= SUPPORT * largest(direction)
         held |= limited & (is_negligible | ~_points_nowhere(rates, model.lower, model.upper))
         if not rounds_left:  # noise in free variables can balance an error in the others
-            held[: model.n] |= np.abs(direction) <= NOISE_LEVELS[-1] * largest(direction)
+            held[: model.n] |= np.abs(direction) <= 10 * SUPPORT * largest(direction)
         start = np.concatenate([direction * ~held[: model.n], np.zeros(model.m)])
         direction = _null_vector(model, held.astype(np.int8), start)[: model.n]
         if _passes_cleaned(direction, run.proves_unbounded):
