@@ -65,8 +65,8 @@ class Audit:
         # The rounding of q is never a gross error. That of Px or A'y may be: they can grow without limit.
         dual_terms = np.abs(model.q) + judge.objective.hessian_terms(point.x) + judge.At.magnitudes(self.point.y)
         dual_scales = np.minimum(dual_terms, force) + ROUNDING / GROSS * largest(model.q)
-        dual_error = self._ratio(errors.stationarity, dual_scales)
-        self.error = max(self.primal_error, dual_error, self._ratio(multipliers * apart, force * self.room))
+        self._dual_error = self._ratio(errors.stationarity, dual_scales)
+        self.error = max(self.primal_error, self._dual_error, self._ratio(multipliers * apart, force * self.room))
 
     def _ratio(self, errors: Vector, scales: Vector | float) -> float:
         return largest((errors / scales)[np.abs(errors) > self._eps_abs])
@@ -80,9 +80,14 @@ class Audit:
         return bool(self.primal_error <= tolerance and self.primal_error * self.room <= tolerance * spread)
 
     def firm(self) -> Mask:
-        """The limits that surely hold at the solution."""
+        """The limits that seem sure to hold at the solution, so that a correction can do without their multipliers.
+
+        That does nothing for a violation. So there are none if a violation is worse than the dual residual.
+        """
+        if self.primal_error > min(self._dual_error, GROSS**2):
+            return np.zeros(self._multipliers.size, dtype=bool)
         dual_error = largest(self._stationarity, self._multipliers[~self._is_near])
-        return (self._multipliers > FIRM * dual_error) & self._is_near & (self.primal_error <= GROSS**2)
+        return (self._multipliers > FIRM * dual_error) & self._is_near
 
 
 def _lower_quartile(sizes: Vector) -> float:

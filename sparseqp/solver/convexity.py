@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigvalsh, null_space
 
-from sparseqp.arrays import Indices, Sparse, Vector, cached, largest
+from sparseqp.arrays import Indices, Sparse, Vector, cached, largest, lines_of
 from sparseqp.errors import CurvatureWarning, NonConvexError
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.iterative.krylov import least_ritz_value
@@ -66,13 +66,16 @@ class Curvature:
         return matrix if self._exactly or matrix.form != "sparse" or matrix.estimate()[0] <= CHEAP else None
 
     def passes(self, shift: Vector) -> bool:
-        if (2 * self._diagonal + shift >= self.sizes).all():
+        diagonal = self._diagonal + shift
+        if (diagonal + self._diagonal >= self.sizes).all():
             return True  # diagonally dominant
-        if (self._diagonal + shift <= 0).any():
+        if (diagonal <= 0).any():
             return False
+        weights = diagonal**-0.5
+        if (weights * (lines_of(self.P).magnitudes(weights) - np.abs(self._diagonal) * weights) <= 1).all():
+            return True  # the same, in the units in which the diagonal is one
         if self._matrix is not None:
             return self._matrix.inverse(shift) is not None
-        weights = (self._diagonal + shift) ** -0.5
         self.is_certain = False
         unit = scaled(self.P, weights, weights)
         pairs_pass = largest(unit.data) <= 1  # every principal minor of order two

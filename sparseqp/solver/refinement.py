@@ -57,6 +57,7 @@ class Refinement:
         """Correct by `solve`. A sound answer is corrected only if that costs less than finding it did."""
         goal = self._run.goal
         work = self._model.context.work
+        self._budget = max(work, 10 * CHEAP)  # of a correction that can be done without
         aim = self._tolerance if work > CHEAP else 0.0
         for _ in range(ROUNDS):
             if goal.best is None or goal.has_ray or goal.best.measures.status(goal.max_gap) == "suboptimal":
@@ -69,7 +70,7 @@ class Refinement:
             audit = self._audit or Audit(self._model, goal.judge, *goal.best)
             correct = partial(self._correct, solve, audit, min(goal.judge.eps_abs, fit_gap))
             if goal.met and self.is_sound:
-                has_gained = self._run.wager("refinement", max(work, 10 * CHEAP), correct, forecast=0.0)
+                has_gained = self._run.wager("refinement", self._budget, correct, forecast=0.0)
             else:
                 has_gained = correct(self._run)
             if not has_gained:
@@ -82,18 +83,27 @@ class Refinement:
         before = run.goal.best
         assert before is not None
         firm = audit.firm()
-        correction = partial(self._correction, solve, audit, eps_abs, run)
+        correction = partial(self._correction, solve, audit, eps_abs)
         # Totals that were rounded contradict each other. No proof of that displaces a point whose violations are
         # negligible: the correction then leaves them as they are.
         forgiving = 0 < before.measures.primal_excess <= 1 and audit.has_room(SLACK * self._tolerance)
-        found = None if goal.certificate is not None else correction(firm, forgiving=False)
+        found = None
+
+        def try_first(run: Run) -> None:
+            nonlocal found
+            found = correction(run, firm, forgiving=False)
+
+        if goal.certificate is None and firm.any():  # a wrong guess leaves a problem that is just barely infeasible
+            run.wager("the correction with the active limits held", self._budget, try_first, forecast=0.0)
+        elif goal.certificate is None:
+            try_first(run)
         if found is not None and found.goal.has_ray:
             goal.certificate = found.goal.certificate
             return False
         if forgiving and goal.met:
             goal.certificate = None
         if (found is None or not found.goal.met) and (forgiving or (firm.any() and goal.certificate is None)):
-            found = correction(np.zeros_like(firm), forgiving)
+            found = correction(run, np.zeros_like(firm), forgiving)
         if found is None:
             return False
         if found.point is None:
