@@ -9,7 +9,7 @@ from sparseqp.linalg.iterative.refine import refinements
 from sparseqp.linalg.operators.matrices import kkt_matrix
 from sparseqp.linalg.sparse import HUGE
 from sparseqp.linalg.systems import saddle
-from sparseqp.linalg.systems.bordered import Bordered
+from sparseqp.linalg.systems.bordered import Bordered, Singular
 from sparseqp.linalg.systems.definite import Definite
 from sparseqp.linalg.systems.null_space import Reduced, chain_basis, nonsingular_block
 
@@ -61,6 +61,18 @@ def test_a_bordered_factor_follows_any_sequence_of_changes():
         at = factor.members
         assert factor.solve(rhs)[0][at] == pytest.approx(np.linalg.solve(matrix.toarray()[at][:, at], rhs[at]))
     assert context.factorisations < 10
+
+
+def test_a_singular_pattern_is_found_although_exponentially_many_paths_lead_nowhere():
+    order = 120
+    ladder = np.eye(order) + np.kron(np.eye(order // 2, k=1), np.ones((2, 2)))
+    with_a_spare_row = np.vstack([ladder, np.eye(1, order)])
+    chain = np.eye(order) + np.eye(order, k=1)
+    chain[-1] = np.eye(1, order)
+    A = sp.block_diag([sp.csr_array(with_a_spare_row), sp.csr_array(chain)])
+    matrix = sp.block_array([[None, A.T], [A, None]], format="csc")
+    with pytest.raises(Singular):
+        Bordered(matrix, np.ones(matrix.shape[0], dtype=bool), Context())
 
 
 def test_the_chain_basis_spans_the_null_space():

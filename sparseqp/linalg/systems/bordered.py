@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from sparseqp.arrays import Mask, Sparse, Vector, largest
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.iterative.refine import TINY
-from sparseqp.linalg.operators.matrices import is_dense, submatrix
+from sparseqp.linalg.operators.matrices import is_dense, lengths, submatrix
 from sparseqp.linalg.systems.definite import ALWAYS_DENSE, Operator
 
 MAX_BORDER = 50  # beyond it, the dense work of a step outweighs that step's share of a new factor
@@ -26,20 +26,38 @@ class Singular(ArithmeticError):
 
 
 def _lu(matrix: Sparse) -> Operator:
-    from scipy.sparse.csgraph import structural_rank
     from scipy.sparse.linalg import splu
 
     if matrix.shape[0] == 0:
         return np.copy
     if matrix.shape[0] <= ALWAYS_DENSE or is_dense(matrix):
         return _dense_lu(matrix.toarray())
-    if structural_rank(matrix.T) < matrix.shape[0]:  # SuperLU would call BLAS with illegal arguments
+    if _structural_rank(matrix) < matrix.shape[0]:  # SuperLU would call BLAS with illegal arguments
         raise Singular
     try:
         solve: Operator = splu(sp.csc_matrix(matrix)).solve
     except RuntimeError:
         raise Singular from None
     return solve
+
+
+def _structural_rank(matrix: Sparse) -> int:
+    """The most entries of a square CSC array that share no row or column.
+
+    That is the largest flow from a source, through the columns and then the rows, to a sink. SciPy's own
+    `structural_rank` takes exponential time on the chains of a model with many periods.
+    """
+    from scipy.sparse.csgraph import maximum_flow
+
+    order = matrix.shape[0]
+    lines = np.arange(order)
+    source = 2 * order
+    sink = source + 1
+    heads = np.concatenate([order + matrix.indices, np.full(order, sink), lines], dtype=np.int32)
+    degrees = np.concatenate([lengths(matrix), np.ones(order, np.int32), [order, 0]])
+    starts = np.concatenate([[0], np.cumsum(degrees)], dtype=np.int32)
+    network = sp.csr_matrix((np.ones(heads.size, np.int32), heads, starts), shape=(sink + 1, sink + 1))
+    return int(maximum_flow(network, source, sink, method="dinic").flow_value)
 
 
 def _dense_lu(matrix: np.ndarray) -> Operator:
