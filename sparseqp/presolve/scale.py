@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparseqp.arrays import Indices, Mask, Vector, largest
+from sparseqp.arrays import Indices, Mask, Sparse, Vector, largest
 from sparseqp.kernels.faces import limit_sizes
 from sparseqp.kernels.products import Lines, extent
 from sparseqp.linalg.iterative.krylov import conjugate_gradients
-from sparseqp.linalg.operators.matrices import diagonal_of, owners, scaled
+from sparseqp.linalg.operators.matrices import diagonal_of, lengths, owners, scaled
 from sparseqp.model import Guess, Matrices, Model, Point
 from sparseqp.presolve.transform import InPlace
 
@@ -30,7 +30,7 @@ NATURAL = 2.0**-4, 2.0**12  # sizes that need no change of units; the methods co
 APART = 32.0  # a kind of size reaches so far either way
 STORED_ZERO = 1e-11  # a limit this small, both absolutely and beside the largest, is a zero that rounding left
 OUTLIER = 8.0  # binary orders of magnitude
-VECTOR_WEIGHT = 0.3  # of an entry of q or a limit, beside an entry of A
+VECTOR_WEIGHT = 0.3  # of an entry of q or a limit, beside an entry of A whose row and column have two each
 REWEIGHTINGS, ROUGHLY = 3, 1e-3
 FARTHEST = 300  # binary orders of magnitude: products of three factors stay within float64
 
@@ -177,7 +177,7 @@ def _least_squares(model: Model, diagonal: Vector) -> Factors:
     limits = limit_sizes(model.lower, model.upper, STORED_ZERO)
     signs = np.repeat([-1.0, 1.0], [n, m])
     terms = [
-        _Terms.of(A.data, 1.0, (owners(A), 1.0), (n + A.indices, 1.0)),
+        _Terms.of(A.data, _entry_weights(A), (owners(A), 1.0), (n + A.indices, 1.0)),
         _Terms.of(diagonal, 0.5, (columns, 2.0), (cost, 1.0)),
         _Terms.of(model.q, VECTOR_WEIGHT, (columns, 1.0), (cost, 1.0)),
         _Terms.of(limits, VECTOR_WEIGHT, (own, signs), (own, 0.0)),
@@ -204,6 +204,17 @@ def _least_squares(model: Model, diagonal: Vector) -> Factors:
     return Factors(factors[:n], factors[n:-1], float(factors[-1]))
 
 
+def _entry_weights(A: Sparse) -> Vector:
+    """2 / sqrt(length of the entry's row * length of its column).
+
+    A long line of tiny entries is only a weak coupling. With equal weights it would outvote the costs and the limits,
+    and bring its entries near one by making the variables on one side of it huge.
+    """
+    row_lengths = np.bincount(A.indices).astype(np.float64)
+    weights: Vector = 2 / np.sqrt(row_lengths[A.indices] * lengths(A)[owners(A)])
+    return weights
+
+
 class _Terms(NamedTuple):
     """Data of one kind: their logarithms and weight, and the two factors that scale each, with their powers."""
 
@@ -213,11 +224,11 @@ class _Terms(NamedTuple):
     powers: Vector
 
     @classmethod
-    def of(cls, data: Vector, weight: float, *factors: tuple[Indices, Any]) -> _Terms:
+    def of(cls, data: Vector, weight: Vector | float, *factors: tuple[Indices, Any]) -> _Terms:
         at = np.flatnonzero(data)
         indices = np.empty((at.size, 2), np.int32)
         powers = np.empty((at.size, 2))
         for place, (which, power) in enumerate(factors):
             indices[:, place] = which[at]
             powers[:, place] = power[at] if np.ndim(power) else power
-        return cls(np.log2(np.abs(data[at])), np.full(at.size, weight), indices, powers)
+        return cls(np.log2(np.abs(data[at])), np.broadcast_to(weight, data.shape)[at], indices, powers)

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from sparseqp import Problem, solve
 from sparseqp.linalg.context import Context
@@ -60,6 +61,30 @@ def test_scaling_balances_and_is_undone_to_the_last_bit():
     point = Point(rng.random(20), rng.random(problem.l.size), rng.random(20))
     assert all(map(np.array_equal, scaling.restore(scaling.apply(Guess(point, None)).point), point))
     assert 1 / 16 <= abs(scaling.model.A).max() <= 16
+
+
+def weakly_driven_modes(rng, spread, modes=40, periods=40):
+    """Damp a vibrating structure whose modes, all but the first, barely feel the input or show in the output."""
+    angles = rng.uniform(0.05, 2, modes)
+    turn = sp.block_diag([0.99 * np.array([[np.cos(a), np.sin(a)], [-np.sin(a), np.cos(a)]]) for a in angles])
+    drive, sense = 10 ** rng.uniform(-8, -4, (2, 2 * modes))
+    drive[:2], sense[:2] = 0.1, 1.0
+    each, states = sp.eye_array(periods), 2 * modes * periods
+    dynamics = sp.eye_array(states) - sp.kron(sp.eye_array(periods, k=-1), turn)
+    A = sp.block_array([[dynamics, -sp.kron(each, drive[:, None]), None], [sp.kron(each, sense[None]), None, -each]])
+    b = 3.0 * (np.arange(A.shape[0]) < 2)
+    weights = np.repeat([0, 1e-3, 1], [states, periods, periods])
+    ub = np.repeat([INF, 1, INF], [states, periods, periods])
+    rows, columns = (10 ** rng.uniform(-spread, spread, size) for size in A.shape)
+    A = sp.diags_array(rows) @ A @ sp.diags_array(columns)
+    P = sp.diags_array(weights * columns**2)
+    return Problem(P, np.zeros(ub.size), A, rows * b, rows * b, -ub / columns, ub / columns)
+
+
+@pytest.mark.parametrize("spread", [2, 3])
+def test_many_weak_couplings_do_not_decide_the_scaling(spread):
+    natural, other = (solve(weakly_driven_modes(np.random.default_rng(0), s), max_iter=60) for s in (0, spread))
+    assert natural.status == other.status == "optimal" and other.objective == pytest.approx(natural.objective)
 
 
 @pytest.mark.parametrize("origin", [0.0, 1e6, 1e12])
