@@ -42,6 +42,7 @@ class Refinement:
         self._model = model
         self._run = run
         self._tolerance = SLACK * run.goal.judge.eps_rel
+        self._budget = math.inf  # of a correction that can be done without
         self._estimate(None)
 
     @property
@@ -57,7 +58,7 @@ class Refinement:
         """Correct by `solve`. A sound answer is corrected only if that costs less than finding it did."""
         goal = self._run.goal
         work = self._model.context.work
-        self._budget = max(work, 10 * CHEAP)  # of a correction that can be done without
+        self._budget = max(work, 10 * CHEAP)
         aim = self._tolerance if work > CHEAP else 0.0
         for _ in range(ROUNDS):
             if goal.best is None or goal.has_ray or goal.best.measures.status(goal.max_gap) == "suboptimal":
@@ -94,7 +95,7 @@ class Refinement:
             found = correction(run, firm, forgiving=False)
 
         if goal.certificate is None and firm.any():  # a wrong guess leaves a problem that is just barely infeasible
-            run.wager("the correction with the active limits held", self._budget, try_first, forecast=0.0)
+            run.wager("refinement on the active set", self._budget, try_first, forecast=0.0)
         elif goal.certificate is None:
             try_first(run)
         if found is not None and found.goal.has_ray:

@@ -3,7 +3,9 @@ import pytest
 import scipy.sparse as sp
 
 from sparseqp import NonConvexError, Problem, gallery, solve
+from sparseqp.linalg.context import Context
 from sparseqp.settings import METHODS
+from sparseqp.solver.convexity import Curvature
 
 
 def with_spectrum(values):
@@ -22,6 +24,15 @@ def test_negative_curvature_is_refused(method):
 )
 def test_rounding_passes(P):
     assert solve(Problem(P, [1, 1, 1], lb=-1, ub=1)).status == "optimal"
+
+
+@pytest.mark.parametrize(("coupling", "is_convex"), [(0.499, True), (0.501, False)])
+def test_dominance_is_judged_in_the_units_of_the_diagonal(coupling, is_convex):
+    units = sp.diags_array(10 ** np.random.default_rng(0).uniform(-1, 1, 300))
+    P = sp.csr_array(units @ sp.diags_array([coupling, 1, coupling], offsets=[-1, 0, 1], shape=(300, 300)) @ units)
+    context = Context()
+    assert Curvature(P, context, exactly=True).passes(np.zeros(300)) == is_convex
+    assert context.factorisations == (not is_convex)
 
 
 def test_a_small_negative_entry_is_not_hidden_by_a_large_one():
