@@ -32,7 +32,8 @@ CLEARLY_INFEASIBLE = 1e-6  # a relative primal residual that the regularisation 
 MAX_ITERATIONS = 400
 AT_ROUNDING = 1e-13  # a relative residual whose further fall is no progress
 DECIDED = 1e3  # a slack and a multiplier this far apart need no other evidence
-SHORT = 0.25  # a step this short may be jammed, and a predictor this short overstates its second-order term
+SHORT = 0.25  # a predictor this short overstates its second-order term
+BRISK, JAMMED = 0.5, 4.5  # a step length that is no sign of a jam, and the evidence that makes one: see `Jam`
 MAX_RAISES, SETTLING = 4, 3  # of the start, and the steps that each is given
 # One corrector always repays its solve. Each further one needs a factorisation that costs so many solves.
 CORRECTOR_WORTH, MAX_CORRECTORS = 3.0, 5
@@ -78,6 +79,33 @@ class Record:
         return self._idle > (PATIENCE if self.error > 10 * AT_ROUNDING else 2) or self._primal_idle > 2 * PATIENCE
 
 
+class Jam:
+    """Tells when the steps are too short: one tiny step shows that, and so do several that are only mediocre.
+
+    The evidence is the product of BRISK / length over the latest steps, which is Page's cumulative sum in logarithms.
+    """
+
+    def __init__(self) -> None:
+        self._raises = 0
+        self._evidence = 1.0
+        self._is_slow = False
+        self._settling = 0  # steps that the last raise is still given
+
+    def note(self, length: float) -> None:
+        self._evidence = max(self._evidence * BRISK / max(length, 1e-9), 1.0)
+        self._is_slow = length < BRISK
+        self._settling -= 1
+
+    def note_raise(self) -> None:
+        self._raises += 1
+        self._evidence = 1.0
+        self._settling = SETTLING
+
+    @property
+    def calls_for_raise(self) -> bool:
+        return self._is_slow and self._evidence > JAMMED and self._settling <= 0 and self._raises < MAX_RAISES
+
+
 class InteriorPoint:
     """The method's state, which can be left for a finish and taken up again."""
 
@@ -99,8 +127,8 @@ class InteriorPoint:
         record = Record()
         previous: Point | None = None
         length = math.nan
-        raised_at = [-SETTLING]
-        for iteration in range(MAX_ITERATIONS):
+        jam = Jam()
+        for _ in range(MAX_ITERATIONS):
             now = self._measure()
             if not math.isfinite(sum(now.relative)):
                 return
@@ -112,15 +140,15 @@ class InteriorPoint:
                 return
             previous = now.point
             record.note(now)
-            may_raise = len(raised_at) <= MAX_RAISES and iteration >= raised_at[-1] + SETTLING
-            if length < SHORT and may_raise and (higher := self._raised(now)) is not None:
+            if jam.calls_for_raise and (higher := self._raised(now)) is not None:
                 self._now, self._relaxation = higher
-                raised_at.append(iteration)
+                jam.note_raise()
                 record.restart()
                 now = self._measure()
             if record.has_stalled or (step := self._direction(now)) is None:
                 return
             length = self._advance(step, now)
+            jam.note(length)
 
     def sides(self, iterate: Iterate) -> Sides:
         """The limits that look active: those whose slack shrank faster in the last step than their multiplier."""
