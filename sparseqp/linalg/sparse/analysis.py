@@ -17,6 +17,8 @@ from sparseqp.linalg.sparse.layout import Layout
 from sparseqp.linalg.sparse.partition import BAND
 from sparseqp.linalg.sparse.schedule import Schedules
 
+SHORT = 50  # entries: a longer column is left to minimum degree, as its products would cost more than that
+LONGER = 1.5  # times the mean length of its rows: so is such a column, which would fill in too much
 # Minimum degree's time grows with the sum of the squared degrees. Past this sum for each entry, long rows go last.
 WORK_PER_ENTRY = 75
 LONG = 10  # times the mean degree: no shorter row goes last
@@ -142,6 +144,11 @@ class Analysis:
     @property
     def layout(self) -> Layout:
         return self.schedules.layout
+
+
+def first_nodes(graph: Graph, weak: Mask, variables: int) -> Mask:
+    """The nodes to eliminate in bulk, before the ordering. `weak` marks those with only a regularisation as a pivot."""
+    return graphs.first_nodes(*graph, weak.view(np.uint8), variables, SHORT, LONGER)
 
 
 def _long_rows(graph: Graph) -> Mask:

@@ -26,7 +26,7 @@ HUGE = 1e60  # a diagonal entry of this size takes its row and column out of the
 NOISE = 4e-16  # of the terms that sum to a pivot: a smaller one has no correct digit
 LIFT = 1e-12  # the share of those terms that it is given instead
 MAY_BE_WIDE = True  # False takes the path through BLAS, as on a processor without AVX-512
-KEPT_ANALYSES = 3  # the convexity check, the method and the last face
+KEPT_ANALYSES = 3  # the latest, and the largest others: those of the method and of the convexity check
 
 
 class SparseLDL:
@@ -42,8 +42,9 @@ class SparseLDL:
         known = next((known for known in context.analyses if known.matches(matrix.graph, first)), None)
         context.spend(0.0 if known else costs.ordering(matrix.graph.order, matrix.values.size))
         self.analysis: Analysis = known or Analysis(matrix.graph, first, context.poll)
-        context.analyses[:] = [self.analysis, *(other for other in context.analyses if other is not known)]
-        del context.analyses[KEPT_ANALYSES:]
+        others = [other for other in context.analyses if other is not known]
+        others.sort(key=lambda other: other.graph.order, reverse=True)
+        context.analyses[:] = [self.analysis, *others][:KEPT_ANALYSES]
         self._layout: Layout | None = None
         self._schedule: FactorSchedule | None = None
         self._uses = 0

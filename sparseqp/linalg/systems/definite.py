@@ -13,7 +13,7 @@ from sparseqp.linalg.context import Context
 from sparseqp.linalg.dense.banded import BAND_LIMIT, BandedCholesky
 from sparseqp.linalg.dense.symmetric import MAX_SHIFTS, DenseSymmetric
 from sparseqp.linalg.operators.matrices import bandwidth, diagonal_of, is_dense, to_dense
-from sparseqp.linalg.sparse import Graph, SparseLDL, Symmetric, guessed_fill
+from sparseqp.linalg.sparse import Graph, SparseLDL, Symmetric, first_nodes, guessed_fill
 
 Operator: TypeAlias = Callable[[Vector], Vector]
 
@@ -42,7 +42,11 @@ class Definite:
 
     @cached
     def _ldl(self) -> SparseLDL:
-        return SparseLDL(Symmetric.of(self.matrix), np.ones(self.matrix.shape[0], dtype=np.int8), self._context)
+        """Ordered as a KKT system without rows would be, so that the interior method can share the ordering."""
+        matrix = Symmetric.of(self.matrix)
+        order = matrix.graph.order
+        first = first_nodes(matrix.graph, np.zeros(order, dtype=bool), order)
+        return SparseLDL(matrix, np.ones(order, dtype=np.int8), self._context, first)
 
     @cached
     def _dense(self) -> DenseSymmetric:

@@ -16,7 +16,6 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from sparseqp.arrays import Mask, Sparse, Vector, compact, parts_of
-from sparseqp.kernels.graphs import first_nodes
 from sparseqp.linalg import costs
 from sparseqp.linalg.context import Context
 from sparseqp.linalg.dense import gram
@@ -29,13 +28,11 @@ from sparseqp.linalg.operators.matrices import (
     uncoupled,
     with_values,
 )
-from sparseqp.linalg.sparse import Graph, SparseLDL, Symmetric, guessed_fill
+from sparseqp.linalg.sparse import Graph, SparseLDL, Symmetric, first_nodes, guessed_fill
 from sparseqp.linalg.systems.definite import Operator
 from sparseqp.machine.device import CPU
 
 TINY_ORDER = 110  # up to here a pivoted dense factor is both the fastest and the most accurate
-SHORT = 50  # entries: a longer column is left to minimum degree, as its products would cost more than that
-LONGER = 1.5  # times the mean length of its rows: so is such a column, which would fill in too much
 FULL = 0.25  # of a dense factor's flops: from here a GPU gets the dense one
 
 
@@ -78,7 +75,7 @@ class Whole:
         m, n = A.shape
         self._context = context
         signs = np.repeat(np.array([1, -1], dtype=np.int8) * definite, [n, m])
-        first = first_nodes(*matrix.graph, weak.view(np.uint8), n, SHORT, LONGER)
+        first = first_nodes(matrix.graph, weak, n)
         self.rows_of_A = matrix.last_rows(n)
         self.ldl = SparseLDL(matrix, signs, context, first)
 

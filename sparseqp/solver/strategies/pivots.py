@@ -8,6 +8,7 @@ from sparseqp.arrays import dot
 from sparseqp.certify.optimality import AT_ROUNDING
 from sparseqp.linalg.operators.matrices import diagonal_of
 from sparseqp.methods import block
+from sparseqp.methods.parts.newton import form_of
 from sparseqp.model import Guess, Model
 from sparseqp.runtime.run import Run
 from sparseqp.solver.strategies.prepare import SCALED, on
@@ -32,6 +33,7 @@ def suits(model: Model) -> bool:
 
 def from_equalities(model: Model, run: Run, start: Guess | None) -> None:
     run.enter("block")
+    form_of(model).cost(STEPS // 2)  # a better ordering, if these steps repay one, should serve the first too
     block.pivot(model, run, model.origin(), model.no_sides(), STEPS, patience=0)
 
 
