@@ -30,7 +30,8 @@ NATURAL = 2.0**-4, 2.0**12  # sizes that need no change of units; the methods co
 APART = 32.0  # a kind of size reaches so far either way
 STORED_ZERO = 1e-11  # a limit this small, both absolutely and beside the largest, is a zero that rounding left
 OUTLIER = 8.0  # binary orders of magnitude
-VECTOR_WEIGHT = 0.3  # of an entry of q or a limit, beside an entry of A whose row and column have two each
+VECTOR_WEIGHT = 0.3  # of an entry of q or a limit, beside an entry of A
+SHORT_LINE = 3.0  # entries: one in a row and a column that are no longer has its full weight
 REWEIGHTINGS, ROUGHLY = 3, 1e-3
 FARTHEST = 300  # binary orders of magnitude: products of three factors stay within float64
 
@@ -205,13 +206,14 @@ def _least_squares(model: Model, diagonal: Vector) -> Factors:
 
 
 def _entry_weights(A: Sparse) -> Vector:
-    """2 / sqrt(length of the entry's row * length of its column).
+    """SHORT_LINE / sqrt(length of the entry's row * length of its column), but at most one.
 
     A long line of tiny entries is only a weak coupling. With equal weights it would outvote the costs and the limits,
     and bring its entries near one by making the variables on one side of it huge.
     """
     row_lengths = np.bincount(A.indices).astype(np.float64)
-    weights: Vector = 2 / np.sqrt(row_lengths[A.indices] * lengths(A)[owners(A)])
+    mean_lengths = np.sqrt(row_lengths[A.indices] * lengths(A)[owners(A)])
+    weights: Vector = np.minimum(SHORT_LINE / mean_lengths, 1.0)
     return weights
 
 
