@@ -26,14 +26,14 @@ FIRM = 1e4  # a multiplier this many times the dual error will not change sign
 
 class Audit:
     """`error` is the worst of three ratios: a violation over the room, a dual residual over the force, and a
-    multiplier times its limit's distance over both. An entry within the judge's `eps_abs` counts as zero."""
+    multiplier times its limit's distance over both. An entry within `slack` times `eps_abs` counts as zero."""
 
-    def __init__(self, model: Model, judge: Judge, point: Point, measures: Measures) -> None:
+    def __init__(self, model: Model, judge: Judge, point: Point, measures: Measures, slack: float = 1.0) -> None:
         assert measures.errors is not None
         errors = measures.errors
         n = model.n
         self.point = Point(point.x, usable(point.y, model.l, model.u), usable(point.z, model.lb, model.ub))
-        self._eps_abs = judge.eps_abs
+        self._negligible = slack * judge.eps_abs
         self._stationarity = errors.stationarity
 
         # Bounds and rows are taken together. A row's distance is divided by its norm, and its multiplier multiplied.
@@ -69,7 +69,7 @@ class Audit:
         self.error = max(self.primal_error, self._dual_error, self._ratio(multipliers * apart, force * self.room))
 
     def _ratio(self, errors: Vector, scales: Vector | float) -> float:
-        return largest((errors / scales)[np.abs(errors) > self._eps_abs])
+        return largest((errors / scales)[np.abs(errors) > self._negligible])
 
     def has_room(self, tolerance: float) -> bool:
         """Whether the violations are negligible. A far bound can feign room, as zero does for time stamps. So the

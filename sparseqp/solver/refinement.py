@@ -51,8 +51,15 @@ class Refinement:
 
     @property
     def is_sound(self) -> bool:
-        """Whether the point may be called optimal if it passes. It need not be final: only a gross error bars it."""
-        return self._error <= max(GROSS, self._tolerance)
+        """Whether the point may be called optimal if it passes. It need not be final: only a gross error bars it.
+
+        An error near `eps_abs` is not gross, however small the terms beside it.
+        """
+        goal = self._run.goal
+        allowed = max(GROSS, self._tolerance)
+        if self._error <= allowed or goal.best is None:
+            return self._error <= allowed
+        return Audit(self._model, goal.judge, *goal.best, slack=SLACK).error <= allowed
 
     def run(self, solve: Method) -> None:
         """Correct by `solve`. A sound answer is corrected only if that costs less than finding it did."""
@@ -110,7 +117,7 @@ class Refinement:
         if found.point is None:
             goal.certificate = found.goal.certificate or goal.certificate
             return False
-        if found.goal.met or not goal.met or _is_better(goal.judge.measure(*found.point), before.measures):
+        if found.goal.met or not goal.met or self._is_better(found.point, before.measures):
             goal.offer(found.point)
         if goal.best is None or goal.best is before:
             return False
@@ -118,6 +125,16 @@ class Refinement:
             goal.certificate = None
         self._estimate(found)
         return goal.met or goal.best.measures.excess < 0.5 * before.measures.excess
+
+    def _is_better(self, point: Point, old: Measures) -> bool:
+        """Than the best point: by the residuals, by the objective, or by the audit if the old error is gross."""
+        judge = self._run.goal.judge
+        new = judge.measure(*point)
+        if new.residual < old.residual:
+            return True
+        if new.objective < old.objective and new.primal_residual <= old.primal_residual:
+            return True
+        return not self.is_sound and new.excess <= 1 and Audit(self._model, judge, point, new).error < self._error
 
     def _correction(
         self, solve: Method, audit: Audit, eps_abs: float, run: Run, firm: Mask, forgiving: bool
@@ -155,10 +172,6 @@ class Refinement:
 def _surplus(measures: Measures, point: Point) -> float:
     """How far the objective may be above its minimum, if x is off by no more than its own size."""
     return measures.duality_gap + measures.dual_residual * largest(point.x)
-
-
-def _is_better(new: Measures, old: Measures) -> bool:
-    return new.residual < old.residual or (new.objective < old.objective and new.primal_residual <= old.primal_residual)
 
 
 def _audit_of(model: Model, goal: Goal) -> Audit | None:

@@ -5,8 +5,9 @@ from sparseqp import Problem
 from sparseqp.certify import Judge
 from sparseqp.linalg.context import Context
 from sparseqp.model import Point
-from sparseqp.solver.audit import Audit
+from sparseqp.solver.audit import GROSS, Audit
 from sparseqp.solver.pipeline import matrices_of, model_of
+from sparseqp.solver.refinement import SLACK
 
 
 @pytest.mark.parametrize(("violation", "dual_residual", "is_held"), [(0, 1e-7, True), (1e-7, 0, False)])
@@ -17,3 +18,14 @@ def test_a_correction_holds_active_limits_only_against_a_dual_residual(violation
     judge = Judge(problem, 1e-12, 1e-12)
     audit = Audit(model_of(problem, matrices_of(problem, Context())), judge, point, judge.measure(*point))
     assert audit.firm().tolist() == [False, False, is_held]
+
+
+@pytest.mark.parametrize(("violation", "is_gross"), [(2e-8, False), (2e-7, True)])
+def test_a_violation_near_eps_abs_is_not_gross_although_its_row_has_no_larger_terms(violation, is_gross):
+    problem = Problem(np.diag([1.0, 0, 0]), [-1e4, 0, 0], [[0, 1, 1]], u=0, lb=0)
+    point = Point(np.array([1e4, violation, 0]), np.zeros(1), np.zeros(3))
+    judge = Judge(problem, 1e-8, 1e-8)
+    model, measures = model_of(problem, matrices_of(problem, Context())), judge.measure(*point)
+    with np.errstate(all="ignore"):  # as in a solve
+        assert Audit(model, judge, point, measures).error > GROSS
+        assert (Audit(model, judge, point, measures, SLACK).error > GROSS) == is_gross
