@@ -31,7 +31,7 @@ APART = 32.0  # a kind of size reaches so far either way
 STORED_ZERO = 1e-11  # a limit this small, both absolutely and beside the largest, is a zero that rounding left
 OUTLIER = 8.0  # binary orders of magnitude
 VECTOR_WEIGHT = 0.3  # of an entry of q or a limit, beside an entry of A
-SHORT_LINE = 3.0  # entries: one in a row and a column that are no longer has its full weight
+SHORT_LINE = 3.0  # the length of a row and a column up to which their common entry has its full weight
 REWEIGHTINGS, ROUGHLY = 3, 1e-3
 FARTHEST = 300  # binary orders of magnitude: products of three factors stay within float64
 
