@@ -34,6 +34,10 @@ class Faces:
         self.too_dear = False
         self.event = ""
 
+    @property
+    def is_damped(self) -> bool:
+        return self.damping > LEAST_DAMPING
+
     def direction(self, face: Piece, reduction: float) -> Vector:
         """The step towards the face's minimiser, to within the given reduction of the residual.
 
@@ -52,7 +56,7 @@ class Faces:
         groups = face.groups
         context = face.model.context
         damping = self.damping * groups.metric
-        product: Operator = P.__matmul__ if self.damping == LEAST_DAMPING else lambda v: P @ v + damping * v
+        product: Operator = (lambda v: P @ v + damping * v) if self.is_damped else P.__matmul__
         size = largest(face.x)
         cost = face.step_cost
 

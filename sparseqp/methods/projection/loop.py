@@ -24,6 +24,7 @@ ITERATE_STEPS = 6  # the cost of measuring a point and choosing a piece, in grad
 RAY_ROUNDS = 6
 USUAL_ROUNDS = 8  # after these, the path is watched for running off
 SPARE_ROUNDS, MAX_ROUNDS = 50, 5000  # beyond one for each variable, and in all
+HASTY_ROUNDS = 30  # after these, each round goes on to a face's minimum
 PATIENCE = 6  # rounds that lower neither the error nor the objective
 
 
@@ -126,7 +127,7 @@ class Projection:
                 self.choose_face()
                 if (self.run.goal.max_gap is not None or not ask) and is_done():
                     return
-            if self.minimise_on_face(np.array_equal(sides, self.now.sides)):
+            if self.minimise_on_face(np.array_equal(sides, self.now.sides), exactly=round_number >= HASTY_ROUNDS):
                 return
             if round_number >= USUAL_ROUNDS and self.runs_off():
                 return
@@ -149,9 +150,14 @@ class Projection:
             self._move(piece.embedded(x, self.now.x), f"{self.gradients.steps - before} projected gradients")
             settled |= self.now.candidates_count() >= 0.5 * piece.x.size
 
-    def minimise_on_face(self, same_face: bool) -> bool:
-        """True if a ray was found."""
-        for _ in range(FACE_STEPS):
+    def minimise_on_face(self, same_face: bool, exactly: bool = False) -> bool:
+        """True if a ray was found.
+
+        A few damped steps usually do. But in an ill-conditioned P, the gradient steps can then release the very bounds
+        that these have met, round after round. That cannot recur if each round ends `exactly` at a face's minimum.
+        """
+        for _ in range(FACE_STEPS * (self.model.n if exactly else 1)):
+            is_last = not (exactly and self.faces.is_damped)
             face = self._face = self.now.face(self._face)
             if not face.x.size:
                 break
@@ -163,7 +169,7 @@ class Projection:
                 return True
             x, length = self.faces.search(face, step)
             self._move(face.embedded(x, self.now.x), self.faces.event, length)
-            if length == 1 or self.now.error <= self.tolerance:
+            if (length == 1 and is_last) or self.now.error <= self.tolerance:
                 break
             same_face = False
         return False
