@@ -16,6 +16,8 @@ from __future__ import annotations
 import numpy as np
 
 from sparseqp.arrays import Indices, Sides, Vector, clip, dot, largest
+from sparseqp.linalg.iterative.refine import ROUNDING
+from sparseqp.linalg.operators.curvature import row_sizes
 from sparseqp.linalg.operators.matrices import kkt_matrix
 from sparseqp.linalg.systems.bordered import Bordered, Singular
 from sparseqp.methods.certificates import proofs
@@ -53,6 +55,7 @@ class PrimalDual:
         self._equality = model.lower == model.upper
         self._watch = CycleWatch(held.size)
         self._reach = FIRST_REACH * (1 + largest(x))
+        self._P_norm = largest(row_sizes(model.P))
         self._random = np.random.default_rng(0)
         self._evaluate()
         on_bound = (self.values == model.upper).astype(np.int8) - (self.values == model.lower)
@@ -76,7 +79,12 @@ class PrimalDual:
     def _unlimited(self) -> Indices:
         """The held constraints whose multipliers point at an infinite limit."""
         limits = np.where(self.sides > 0, self.model.upper, self.model.lower)
-        return np.flatnonzero((self.sides * self.force > NOISE * largest(self.force, self.model.q)) & np.isinf(limits))
+        size = max(largest(self.force), self._least_force())
+        return np.flatnonzero((self.sides * self.force > NOISE * size) & np.isinf(limits))
+
+    def _least_force(self) -> float:
+        """A size for the multipliers that allows for the rounding of Px + q, whose terms may cancel."""
+        return max(largest(self.model.q), ROUNDING / NOISE * self._P_norm * largest(self.x))
 
     def minimise(self) -> None:
         """Ends at an optimum, within the caller's gap, on a ray, or when rounding errors make it cycle."""
@@ -122,7 +130,8 @@ class PrimalDual:
         aim = self.values + rates
         pointing = np.where(self.sides != 0, self.sides, -np.sign(change))
         overshoot = np.where(held, -pointing * (self.force + change), np.maximum(aim - model.upper, model.lower - aim))
-        scales = np.where(held, largest(self.force, change, model.q), largest(self.values, rates)) + 1e-300
+        scales = np.where(held, max(largest(self.force, change), self._least_force()), largest(self.values, rates))
+        scales += 1e-300
         at = np.flatnonzero((overshoot > NOISE * scales) & ~(held & self._equality))
         speeds = np.abs(np.where(held[at], change[at], rates[at]))
         at, speeds = at[speeds > NOISE * scales[at]], speeds[speeds > NOISE * scales[at]]
