@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sparseqp.errors import InputError
 from sparseqp.linalg.operators.design import is_operator
-from sparseqp.methods import block, interior, lagrangian, projection
+from sparseqp.methods import block, lagrangian, projection
 from sparseqp.methods.equality import kkt, minres, null_space, schur
 from sparseqp.methods.pivoting import primal, primal_dual
 from sparseqp.model import Guess, Model
@@ -13,6 +13,7 @@ from sparseqp.presolve.structure import why_not_equalities, why_not_groups
 from sparseqp.runtime.run import Method, Run
 from sparseqp.solver import planner
 from sparseqp.solver.convexity import require_convex
+from sparseqp.solver.strategies import finish, rescue
 from sparseqp.solver.strategies.prepare import FOR_PRODUCTS, SCALED, THROUGH_RESIDUALS, on
 
 EQUALITY_METHODS = ("schur", "null_space", "minres", "kkt")
@@ -47,6 +48,12 @@ def _projection(model: Model, run: Run, start: Guess | None) -> None:
     (projection.solve if why_not_groups(model) is None else on(THROUGH_RESIDUALS, projection.solve))(model, run, start)
 
 
+def _interior_point(model: Model, run: Run, start: Guess | None) -> None:
+    finish.only_if_stalled(model, run, start)
+    if not run.goal.is_over():
+        rescue.find_ray(model, run, None)
+
+
 METHODS: dict[str, Method] = {
     "auto": planner.solve,
     "schur": on(SCALED, schur.solve),
@@ -56,7 +63,7 @@ METHODS: dict[str, Method] = {
     "projection": _projection,
     "augmented_lagrangian": on(FOR_PRODUCTS, lagrangian.solve),
     "block": on(SCALED, block.solve),
-    "interior_point": on(SCALED, interior.converge),
+    "interior_point": on(SCALED, _interior_point),
     "primal": on(SCALED, primal.solve),
     "primal_dual": on(SCALED, primal_dual.solve),
 }

@@ -82,7 +82,8 @@ class Record:
 class Jam:
     """Tells when the steps are too short: one tiny step shows that, and so do several that are only mediocre.
 
-    The evidence is the product of BRISK / length over the latest steps, which is Page's cumulative sum in logarithms.
+    The evidence is the product of BRISK / length over the latest steps, which in logarithms is the cumulative sum of
+    Page's "Continuous inspection schemes".
     """
 
     def __init__(self) -> None:
@@ -149,6 +150,16 @@ class InteriorPoint:
                 return
             length = self._advance(step, now)
             jam.note(length)
+
+    def converge(self) -> Iterate | None:
+        """Iterate until the run accepts a point, or progress ends. Returns the iterate with the least error."""
+        run = self.run
+        best = None
+        for iterate in self.iterates():
+            best = iterate if best is None or iterate.error < best.error else best
+            if (iterate.error <= run.tolerance or run.within_gap(iterate.gap)) and run.accepts(iterate.point):
+                break
+        return best
 
     def sides(self, iterate: Iterate) -> Sides:
         """The limits that look active: those whose slack shrank faster in the last step than their multiplier."""
@@ -246,8 +257,5 @@ def step_cost(model: Model) -> float:
 
 
 def converge(model: Model, run: Run, guess: Guess | None) -> None:
-    """Iterate until the run accepts a point."""
     run.enter("interior_point")
-    for iterate in InteriorPoint(model, run, guess).iterates():
-        if (iterate.error <= run.tolerance or run.within_gap(iterate.gap)) and run.accepts(iterate.point):
-            return
+    InteriorPoint(model, run, guess).converge()

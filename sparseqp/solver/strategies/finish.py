@@ -32,6 +32,16 @@ def solve(model: Model, run: Run, start: Guess | None) -> None:
         _correct_if_near(run)
 
 
+def only_if_stalled(model: Model, run: Run, start: Guess | None) -> None:
+    """The interior method alone, for as long as that gives an answer. Some tolerances ask for multipliers that are
+    exactly zero, which no interior point has."""
+    run.enter("interior_point")
+    interior = InteriorPoint(model, run, start)
+    best = interior.converge()
+    if best is not None and not run.goal.is_over() and best.error < LAST_CHANCE:
+        pivot(model, replace(run, bet=None), best.point, interior.sides(best), PIVOTS)
+
+
 def _correct_if_near(run: Run) -> None:
     """The method often stalls a few digits short. Centring on its point brings those back, for less than any rescue."""
     best = run.goal.best
