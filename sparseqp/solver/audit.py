@@ -66,7 +66,8 @@ class Audit:
         dual_terms = np.abs(model.q) + judge.objective.hessian_terms(point.x) + judge.At.magnitudes(self.point.y)
         dual_scales = np.minimum(dual_terms, force) + ROUNDING / GROSS * largest(model.q)
         self._dual_error = self._ratio(errors.stationarity, dual_scales)
-        self.error = max(self.primal_error, self._dual_error, self._ratio(multipliers * apart, force * self.room))
+        products = multipliers * apart * (violations == 0)  # a distance beyond the limit has been counted above
+        self.error = max(self.primal_error, self._dual_error, self._ratio(products, force * self.room))
 
     def _ratio(self, errors: Vector, scales: Vector | float) -> float:
         return largest((errors / scales)[np.abs(errors) > self._negligible])

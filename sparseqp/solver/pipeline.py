@@ -59,6 +59,7 @@ class Attempt:
         self._convex = not settings.check_convexity  # until it is, no point may be called optimal
         self._refinement: Refinement | None = None
         self._known: Point | None = None
+        self._is_recalled = False  # whether the answer is one that an earlier solve has already examined
 
     def recall(self, result: Result) -> None:
         """Take in the result of an earlier solve of this very problem. If it is proven again, no method need run."""
@@ -67,6 +68,7 @@ class Attempt:
             self._convex = True
             self.goal.offer(Point(result.x, result.y, result.z))
             self.goal.certificate = result.certificate
+            self._is_recalled = self.goal.settled
         self._run = replace(self._run, resumed=result.status in CUT_SHORT)
 
     def suggest(self, result: Result) -> None:
@@ -91,8 +93,8 @@ class Attempt:
             if goal.certificate is not None and not goal.met:
                 side_solves.solve_if_narrow(self.model, self._run, solve_by_auto, goal.certificate)
             refinement = self._refinement or self._refine(solve)
-            if goal.met and not refinement.is_final and self.progress.settings.method != "auto":
-                with side_solves.aside(self.progress):  # the named method could not correct its own answer
+            if goal.met and self.progress.settings.method != "auto":
+                with side_solves.aside(self.progress):  # for what the named method could not correct
                     refinement.run(solve_by_auto)
             if goal.has_ray:  # which proves unboundedness only together with a feasible point
                 side_solves.find_feasible_point(self.model, self._run, solve_by_auto)
@@ -105,9 +107,12 @@ class Attempt:
         self._refinement = refinement = Refinement(self.model, self._run)
         if not self._is_at_the_noise():
             refinement.run(solve)
-        if not self.goal.met:
-            self._refinement = None
-        return refinement
+        if self.goal.met:
+            return refinement
+        self._refinement = None
+        if not self.goal.settled:
+            self._offer_latest()  # a correction that failed may have ended on a point that passes
+        return self._refine(solve) if self.goal.met else refinement
 
     def restart(self, memory: Memory) -> None:
         """Prepare to run again from the best point, on fresh matrices."""
@@ -184,11 +189,9 @@ class Attempt:
         assert goal.best is not None
         return goal.best.point
 
-    def _is_sound(self, was_cut_short: bool) -> bool:
+    def _is_sound(self) -> bool:
         """Whether the best point, which passes, is also right by the rule of `refinement`."""
-        if self._refinement is None and was_cut_short:
-            self._refinement = Refinement(self.model, self._run)
-        return self._refinement is None or self._refinement.is_sound
+        return self._is_recalled or (self._refinement or Refinement(self.model, self._run)).is_sound
 
     def result(self, unproven: Status) -> Result:
         goal, progress, model = self.goal, self.progress, self.model
@@ -196,7 +199,7 @@ class Attempt:
         assert goal.best is not None
         measures = goal.best.measures
         found = verdict(self.problem, goal.judge, measures, goal.certificate, goal.max_gap)
-        is_sound = found.status != Status.optimal or self._is_sound(unproven in CUT_SHORT)
+        is_sound = found.status != Status.optimal or self._is_sound()
         status = found.status if found.status is not None and self._convex and is_sound else unproven
         point = Point(point.x, usable(point.y, model.l, model.u), usable(point.z, model.lb, model.ub))
         sides = model.sides(point, near_solution=status == Status.optimal)

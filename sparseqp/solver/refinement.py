@@ -26,7 +26,7 @@ from sparseqp.solver.audit import GROSS, Audit
 
 ROUNDS = 3  # each gains about as many digits as the tolerance has
 SLACK = 10.0  # times a tolerance: the audit's scales are typical ones, where those of `certify` are the largest
-CHEAP = 0.02  # seconds, by `costs`: after so short a solve, every error above `eps_abs` is worth one correction
+CHEAP = 0.02  # seconds, by `costs`: after so short a solve, every error above `eps_abs` is worth correcting
 
 
 class Correction(NamedTuple):
@@ -42,12 +42,9 @@ class Refinement:
         self._model = model
         self._run = run
         self._tolerance = SLACK * run.goal.judge.eps_rel
-        self._budget = math.inf  # of a correction that can be done without
+        self._is_cheap = model.context.work <= CHEAP
+        self._has_failed = False  # whether the last correction did not converge
         self._estimate(None)
-
-    @property
-    def is_final(self) -> bool:
-        return self._error <= self._tolerance
 
     @property
     def is_sound(self) -> bool:
@@ -55,37 +52,36 @@ class Refinement:
 
         An error near `eps_abs` is not gross, however small the terms beside it.
         """
-        goal = self._run.goal
-        allowed = max(GROSS, self._tolerance)
-        if self._error <= allowed or goal.best is None:
-            return self._error <= allowed
-        return Audit(self._model, goal.judge, *goal.best, slack=SLACK).error <= allowed
+        return self._gross_error <= max(GROSS, self._tolerance)
 
     def run(self, solve: Method) -> None:
-        """Correct by `solve`. A sound answer is corrected only if that costs less than finding it did."""
+        """Correct by `solve`. A sound answer is corrected only if that costs less than finding it did.
+
+        A correction diverges if the problem has a ray, whose slope the audit may not see beside large multipliers. So
+        after another method has failed, this one is given every error above `eps_abs`.
+        """
         goal = self._run.goal
-        work = self._model.context.work
-        self._budget = max(work, 10 * CHEAP)
-        aim = self._tolerance if work > CHEAP else 0.0
+        budget = max(self._model.context.work, 10 * CHEAP)
+        aim = 0.0 if self._is_cheap or self._has_failed else self._tolerance
         for _ in range(ROUNDS):
             if goal.best is None or goal.has_ray or goal.best.measures.status(goal.max_gap) == "suboptimal":
                 return
             # A fit is read by its misfit, which may be far smaller than both its terms and eps_abs.
             fit_gap = self._tolerance * goal.judge.objective.misfit(goal.best.point.x) if self._tolerance else math.inf
-            is_close = self._surplus <= (fit_gap if work <= CHEAP else GROSS / max(self._tolerance, ROUNDING) * fit_gap)
+            leeway = 1.0 if self._is_cheap else GROSS / max(self._tolerance, ROUNDING)
+            is_close = self._surplus <= leeway * fit_gap
             if goal.met and goal.certificate is None and self._error <= aim and is_close:
                 return
             audit = self._audit or Audit(self._model, goal.judge, *goal.best)
-            correct = partial(self._correct, solve, audit, min(goal.judge.eps_abs, fit_gap))
+            correct = partial(self._correct, solve, audit, min(goal.judge.eps_abs, fit_gap), budget)
             if goal.met and self.is_sound:
-                has_gained = self._run.wager("refinement", self._budget, correct, forecast=0.0)
+                has_gained = self._run.wager("refinement", budget, correct, forecast=0.0)
             else:
                 has_gained = correct(self._run)
             if not has_gained:
                 return
-            aim = self._tolerance
 
-    def _correct(self, solve: Method, audit: Audit, eps_abs: float, run: Run) -> bool:
+    def _correct(self, solve: Method, audit: Audit, eps_abs: float, budget: float, run: Run) -> bool:
         """One round. Returns whether another could gain more."""
         goal = run.goal
         before = run.goal.best
@@ -96,13 +92,14 @@ class Refinement:
         # negligible: the correction then leaves them as they are.
         forgiving = 0 < before.measures.primal_excess <= 1 and audit.has_room(SLACK * self._tolerance)
         found = None
+        self._has_failed = True
 
         def try_first(run: Run) -> None:
             nonlocal found
             found = correction(run, firm, forgiving=False)
 
         if goal.certificate is None and firm.any():  # a wrong guess leaves a problem that is just barely infeasible
-            run.wager("refinement on the active set", self._budget, try_first, forecast=0.0)
+            run.wager("refinement on the active set", budget, try_first, forecast=0.0)
         elif goal.certificate is None:
             try_first(run)
         if found is not None and found.goal.has_ray:
@@ -111,9 +108,10 @@ class Refinement:
         if forgiving and goal.met:
             goal.certificate = None
         if (found is None or not found.goal.met) and (forgiving or (firm.any() and goal.certificate is None)):
-            found = correction(run, np.zeros_like(firm), forgiving)
+            found = self._better_of(found, correction(run, np.zeros_like(firm), forgiving))
         if found is None:
             return False
+        self._has_failed = not found.goal.met
         if found.point is None:
             goal.certificate = found.goal.certificate or goal.certificate
             return False
@@ -125,6 +123,13 @@ class Refinement:
             goal.certificate = None
         self._estimate(found)
         return goal.met or goal.best.measures.excess < 0.5 * before.measures.excess
+
+    def _better_of(self, first: Correction | None, second: Correction | None) -> Correction | None:
+        """The second, unless both have failed and the first came nearer."""
+        if first is None or first.point is None or second is None or second.point is None or second.goal.met:
+            return second
+        measure = self._run.goal.judge.measure
+        return first if measure(*first.point).excess < measure(*second.point).excess else second
 
     def _is_better(self, point: Point, old: Measures) -> bool:
         """Than the best point: by the residuals, by the objective, or by the audit if the old error is gross."""
@@ -157,9 +162,16 @@ class Refinement:
         self._audit = audit = _audit_of(self._model, goal)
         self._error = 0.0 if audit is None else audit.error
         self._surplus = math.inf if goal.best is None else _surplus(goal.best.measures, goal.best.point)
-        if last is None or last.goal.best is None or not last.goal.met:
-            return
-        # A point together with its correction has more digits than their sum, so it is judged in that form too.
+        if last is not None and last.goal.met:
+            self._estimate_by(last)
+        self._gross_error = self._error
+        if self._error > GROSS and goal.best is not None:
+            self._gross_error = min(self._error, Audit(self._model, goal.judge, *goal.best, slack=SLACK).error)
+
+    def _estimate_by(self, last: Correction) -> None:
+        """A point together with its correction has more digits than their sum, so it is judged in that form too."""
+        assert last.goal.best is not None
+        audit = self._audit
         correction, measures = last.goal.best
         self._surplus = min(self._surplus, _surplus(measures, last.point or correction))
         if audit is not None:

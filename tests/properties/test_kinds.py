@@ -60,3 +60,31 @@ def test_a_point_far_along_a_ray_is_not_called_optimal_after_a_failed_correction
 @pytest.mark.parametrize(("kind", "seed"), [("weights", 188), ("heavy_terms", 338), ("heavy_terms", 602)])
 def test_interior_point_answers_under_heavy_weights_are_corrected(kind, seed):
     assert verdict_on(draw_trial(kind, seed)[0], "interior_point").word == "right"
+
+
+@pytest.mark.parametrize(
+    ("method", "kind", "seed"),
+    [
+        ("projection", "svm", 176),  # gradient steps release the bounds that damped steps have met
+        ("projection", "svm", 498),
+        ("projection", "heavy_terms", 749),
+        ("primal_dual", "svm", 61),  # multipliers that are only the rounding of Px + q
+        ("primal_dual", "common_level", 141),
+        ("primal", "heavy_terms", 2543),
+        ("primal", "heavy_block", 1070),  # both corrections fail, and the first comes nearer
+        ("block", "common_price", 1658),
+        ("block", "common_level", 739),  # a failed correction ends on a point that passes, far along a ray
+        ("block", "heavy_terms", 1945),
+        ("interior_point", "extreme_matrices", 1755),
+        ("interior_point", "extreme_cost", 3571),
+        ("interior_point", "heavy_terms", 147),  # large multipliers hide the slope of a ray
+        ("interior_point", "heavy_terms", 2215),
+        ("interior_point", "penalties", 2201),
+    ],
+)
+def test_named_methods_at_the_limit_of_float64(method, kind, seed):
+    assert verdict_on(draw_trial(kind, seed)[0], method).word == "right"
+
+
+def test_interior_point_does_not_stall_under_heavy_weights():
+    assert verdict_on(draw_trial("weights", 6028)[0], "interior_point").word in ("right", "inexact")
