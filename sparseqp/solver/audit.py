@@ -85,7 +85,7 @@ class Audit:
 
         That does nothing for a violation. So there are none if a violation is worse than the dual residual.
         """
-        if self.primal_error > min(self._dual_error, GROSS**2):
+        if self.primal_error > self._dual_error:
             return np.zeros(self._multipliers.size, dtype=bool)
         dual_error = largest(self._stationarity, self._multipliers[~self._is_near])
         return (self._multipliers > FIRM * dual_error) & self._is_near

@@ -10,7 +10,9 @@ from sparseqp.solver.pipeline import matrices_of, model_of
 from sparseqp.solver.refinement import SLACK
 
 
-@pytest.mark.parametrize(("violation", "dual_residual", "is_held"), [(0, 1e-7, True), (1e-7, 0, False)])
+@pytest.mark.parametrize(
+    ("violation", "dual_residual", "is_held"), [(0, 1e-7, True), (1e-7, 0, False), (2e-6, 5e-5, True)]
+)
 def test_a_correction_holds_active_limits_only_against_a_dual_residual(violation, dual_residual, is_held):
     problem = Problem(np.eye(2), [-2, -2], [[1, 1]], u=2, lb=0)  # the solution is x = (1, 1), y = 1
     x = np.full(2, 1.0 + violation)
@@ -29,3 +31,12 @@ def test_a_violation_near_eps_abs_is_not_gross_although_its_row_has_no_larger_te
     with np.errstate(all="ignore"):  # as in a solve
         assert Audit(model, judge, point, measures).error > GROSS
         assert (Audit(model, judge, point, measures, SLACK).error > GROSS) == is_gross
+
+
+def test_a_violation_is_not_counted_again_as_a_distance_from_a_large_multiplier():
+    problem = Problem(np.zeros((4, 4)), [-1e9, -1, -1, -1], np.eye(4), l=0, u=1)
+    point = Point(np.array([1 + 1e-7, 1, 1, 1]), -problem.q, np.zeros(4))
+    judge = Judge(problem, 1e-8, 1e-8)
+    with np.errstate(all="ignore"):  # as in a solve
+        audit = Audit(model_of(problem, matrices_of(problem, Context())), judge, point, judge.measure(*point))
+    assert audit.error == pytest.approx(1e-7)
