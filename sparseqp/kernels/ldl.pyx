@@ -17,11 +17,11 @@ from sparseqp.kernels.panels cimport (
     Source,
     Tile,
     Work,
-    can_be_wide,
     count_alike,
     eliminate_first_tile,
     eliminate_later_tile,
     update_tile,
+    widest_registers,
 )
 from sparseqp.kernels.storage cimport Pivot, Storage, Store
 from sparseqp.kernels.tasks cimport Task
@@ -56,7 +56,7 @@ cdef class Factor(Job):
     cdef const unsigned char[::1] top_rows
     cdef const double[::1] entries, diagonal, shift
     cdef index_t tallest, widest
-    cdef bint wide
+    cdef int registers
 
     # The schedule, and what depends on it.
     cdef const index_t[::1] loads, first_tasks
@@ -66,12 +66,12 @@ cdef class Factor(Job):
     cdef index_t[:, ::1] integers
     cdef double[:, ::1] numbers
 
-    def __init__(self, layout, Storage storage not None, entries, diagonal, bint may_be_wide=True):
-        """`entries` go to the layout's `places`. If it `may_be_wide`, the panels are updated in AVX-512 registers
-        where there are any, and else by BLAS."""
+    def __init__(self, layout, Storage storage not None, entries, diagonal, int registers):
+        """`entries` go to the layout's `places`. The panels are updated in registers of at most `registers` numbers
+        if the processor has any that suit, and else by BLAS."""
         self.storage = storage
         self.store = &storage.store
-        self.wide = may_be_wide and can_be_wide()
+        self.registers = widest_registers(registers)
         self.first_inner = layout.first_inner
         self.update_starts = layout.update_starts
         self.updates = layout.updates
@@ -127,7 +127,7 @@ cdef class Factor(Job):
         product += -(<size_t>product // sizeof(double)) % 8  # to the next cache line
         return Work(
             store=self.store,
-            wide=self.wide,
+            registers=self.registers,
             local=&self.integers[lane, 0],
             relative=&self.integers[lane, self.store.n],
             scaled=product + BLOCK,

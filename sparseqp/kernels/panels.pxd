@@ -21,14 +21,14 @@ cdef struct Source:  # a row of `Layout.updates`
 
 cdef struct Work:  # one lane's
     const Store *store
-    bint wide  # whether to work in AVX-512 registers, or else by BLAS
+    int registers  # the width of those to work in, or zero to work by BLAS
     index_t *local  # the place of each row in the present panel
     index_t *relative  # the same for the rows of the present source
     double *scaled
     double *product
 
 
-cdef bint can_be_wide() noexcept nogil
+cdef int widest_registers(int most) noexcept nogil
 cdef index_t count_alike(const Store *store, const Source *sources, Py_ssize_t count) noexcept nogil
 cdef void update_tile(const Tile *tile, Source source, index_t panels, Work *work) noexcept nogil
 cdef void eliminate_first_tile(const Tile *tile, Work *work) noexcept nogil

@@ -20,14 +20,15 @@ cdef extern from "update.h" nogil:
         const index_t *columns
         int first_column
         double *strip
-    bint has_wide_registers()
+    int register_width(int most)
     void pack_scaled(
-        const double *source, Py_ssize_t stride, const double *pivots, Py_ssize_t pivot_stride, int depth, int count,
-        double *scaled, double *mass,
+        int registers, const double *source, Py_ssize_t stride, const double *pivots, Py_ssize_t pivot_stride,
+        int depth, int count, double *scaled, double *mass,
     )
-    void subtract_update(const Update *update)
+    void subtract_update(int registers, const Update *update)
     void eliminate_strip(
-        double *rows, Py_ssize_t stride, int count, int width, const double *factors, const double *reciprocals
+        int registers, double *rows, Py_ssize_t stride, int count, int width, const double *factors,
+        const double *reciprocals,
     )
 
 cdef enum:
@@ -35,8 +36,8 @@ cdef enum:
     STRIP = 4  # columns that are eliminated without BLAS
 
 
-cdef bint can_be_wide() noexcept nogil:
-    return has_wide_registers()
+cdef int widest_registers(int most) noexcept nogil:
+    return register_width(most)
 
 
 cdef inline void multiply(
@@ -94,8 +95,8 @@ cdef inline double *scale(
     cdef double *mass = scaled + width * (count + 7)
     cdef Py_ssize_t c, i
     cdef double pivot
-    if work.wide:
-        pack_scaled(source, stride, &work.store.pivots[first].value, 2, width, count, scaled, mass)
+    if work.registers:
+        pack_scaled(work.registers, source, stride, &work.store.pivots[first].value, 2, width, count, scaled, mass)
         return mass
     memset(mass, 0, count * sizeof(double))
     for c in range(width):
@@ -140,7 +141,7 @@ cdef void update_tile(const Tile *tile, Source source, index_t panels, Work *wor
 
     for i in range(update.begin, update.end):
         work.relative[i] = work.local[rows[i]]
-    if update.depth == 1 and not (work.wide and fills_registers(&update)):
+    if update.depth == 1 and not (work.registers and fills_registers(&update)):
         pivot = store.pivots[store.firsts[s]].value
         if not tile.low:  # the masses are the first tile's
             for i in range(update.count):
@@ -151,8 +152,8 @@ cdef void update_tile(const Tile *tile, Source source, index_t panels, Work *wor
     if not tile.low:
         for i in range(update.count):
             store.pivots[rows[i]].mass += mass[i]
-    if work.wide:
-        subtract_update(&update)
+    if work.registers:
+        subtract_update(work.registers, &update)
     elif <double>(update.end - update.begin) * update.count * update.depth <= PLAIN_PRODUCTS:
         subtract_by_loops(&update)
     else:
@@ -242,14 +243,14 @@ cdef inline void subtract_within_panel(
 ) noexcept nogil:
     """Subtract from a block the product of some rows of L and what `scale` has copied."""
     cdef Update update
-    if not work.wide:
+    if not work.registers:
         multiply(height, count, depth, -1, source, stride, work.scaled, count, 1, target, stride)
         return
     update = Update(
         source=source, source_stride=stride, scaled=work.scaled, depth=depth, count=count, begin=0, end=height,
         lower=lower, target=target, target_stride=stride, places=NULL, columns=NULL, first_column=0, strip=work.product,
     )
-    subtract_update(&update)
+    subtract_update(work.registers, &update)
 
 
 cdef void eliminate_first_tile(const Tile *tile, Work *work) noexcept nogil:
@@ -331,8 +332,8 @@ cdef inline void eliminate_rows(
     for j in range(width):
         for c in range(j + 1, width):
             multipliers[STRIP * j + c] = corner[j * stride + c]
-    if work.wide:
-        eliminate_strip(own, stride, size, width, multipliers, reciprocals)
+    if work.registers:
+        eliminate_strip(work.registers, own, stride, size, width, multipliers, reciprocals)
         return
     for j in range(width):
         column = own + j * stride

@@ -1,10 +1,11 @@
-/* The update of a sparse factor, C -= L D L', in AVX-512 registers.
+/* The update of a sparse factor, C -= L D L', in AVX-512 or AVX2 registers.
 
    Through BLAS an update is three passes: both operands are copied, and the product goes to a buffer, from which it is
-   scattered. Most updates are so small that those passes cost more than the arithmetic. Here a block of 24 rows and 8
-   columns is summed in registers, and goes straight to its places. Other processors keep to BLAS.
+   scattered. Most updates are so small that those passes cost more than the arithmetic. Here a block is summed in
+   registers, and goes straight to its places. Other processors keep to BLAS.
 
-   This is the one place with fused multiply-adds: a factor needs no error-free sums. */
+   `update_blocks.h` has the loops. This file gives them the instructions of each width, and chooses between the two.
+   It is the one place with fused multiply-adds: a factor needs no error-free sums. */
 #include <stddef.h>
 #include <stdint.h>
 
@@ -25,134 +26,59 @@ typedef struct {
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
-#define WIDE __attribute__((target("avx512f")))
-#define UNROLLED _Pragma("GCC unroll 8")
 
-static inline int has_wide_registers(void) { return __builtin_cpu_supports("avx512f"); }
-
-static inline __mmask8 first_lanes(ptrdiff_t count) { return count >= 8 ? 0xff : (__mmask8)((1u << count) - 1); }
-
-/* Store `count` rows of L times D in blocks of eight rows, and each row's sum of |L D L| in `mass`. D has a stride. */
-WIDE static void pack_scaled(const double *source, ptrdiff_t stride, const double *pivots, ptrdiff_t pivot_stride,
-                             int depth, int count, double *scaled, double *mass) {
-    for (int j = 0; j < count; j += 8) {
-        __mmask8 mask = first_lanes(count - j);
-        __m512d sum = _mm512_setzero_pd();
-        for (int c = 0; c < depth; c++, scaled += 8) {
-            __m512d entries = _mm512_maskz_loadu_pd(mask, source + c * stride + j);
-            __m512d product = _mm512_mul_pd(entries, _mm512_set1_pd(pivots[c * pivot_stride]));
-            _mm512_storeu_pd(scaled, product);
-            sum = _mm512_add_pd(sum, _mm512_abs_pd(_mm512_mul_pd(product, entries)));
-        }
-        _mm512_storeu_pd(mass + j, sum);
-    }
+/* The numbers in the widest register that the loops can use, up to `most`. Zero if there is none. */
+static inline int register_width(int most) {
+    if (most >= 8 && __builtin_cpu_supports("avx512f")) return 8;
+    return most >= 4 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? 4 : 0;
 }
 
-/* Up to eight rows: where they go in a column, and whether they lie side by side there. */
+/* A register's rows: where they go in a column, and whether they lie side by side there. */
 typedef struct {
-    __mmask8 mask;
     int count, first, is_run;
     const int32_t *places;
 } Rows;
 
-/* One block. `vectors` and `width` are constants at each call, so the sums stay in registers. */
-WIDE static inline __attribute__((always_inline)) void update_block(
-    const Update *u, const double *rows_of_L, ptrdiff_t stride, const Rows *rows, int j, const int vectors,
-    const int width
-) {
-    const double *scaled = u->scaled + (ptrdiff_t)j * u->depth;
-    const __mmask8 last = rows[vectors - 1].mask;
-    const int count = u->count - j < width ? u->count - j : width;
-    double *columns[8] = {0};
-    __m512d sums[8][3];
-    for (int k = 0; k < count; k++) {
-        columns[k] = u->target + u->target_stride * (u->columns ? u->columns[j + k] - u->first_column : j + k);
-        UNROLLED for (int v = 0; v < vectors; v++) __builtin_prefetch(columns[k] + rows[v].first + 7, 1);
+#define WIDTH 8
+#define NAMED(name) name##_avx512
+#define TARGET __attribute__((target("avx512f")))
+#define Register __m512d
+#define INSTRUCTION(name) _mm512_##name##_pd
+#define FIRST(count) ((__mmask8)((1u << (count)) - 1))
+#define LOAD_FIRST(from, count) _mm512_maskz_loadu_pd(FIRST(count), from)
+#define STORE_FIRST(to, count, values) _mm512_mask_storeu_pd(to, FIRST(count), values)
+#define MAGNITUDES(values) _mm512_abs_pd(values)
+#include "update_blocks.h"
+
+/* AVX2's own masked store is slow on AMD's processors. */
+__attribute__((target("avx2"))) static inline void store_first_avx2(double *to, int count, __m256d values) {
+    if (count == 4) {
+        _mm256_storeu_pd(to, values);
+        return;
     }
-    UNROLLED for (int k = 0; k < width; k++)
-        UNROLLED for (int v = 0; v < vectors; v++) sums[k][v] = _mm512_setzero_pd();
-    for (int c = 0; c < u->depth; c++, rows_of_L += stride, scaled += 8) {
-        __m512d left[3];
-        UNROLLED for (int v = 0; v < vectors - 1; v++) left[v] = _mm512_loadu_pd(rows_of_L + 8 * v);
-        left[vectors - 1] = _mm512_maskz_loadu_pd(last, rows_of_L + 8 * (vectors - 1));
-        UNROLLED for (int k = 0; k < width; k++) {
-            __m512d right = _mm512_set1_pd(scaled[k]);
-            UNROLLED for (int v = 0; v < vectors; v++) sums[k][v] = _mm512_fmadd_pd(left[v], right, sums[k][v]);
-        }
-    }
-    UNROLLED for (int v = 0; v < vectors; v++) {
-        if (rows[v].is_run) {
-            UNROLLED for (int k = 0; k < width; k++) {
-                if (k >= count) break;
-                double *at = columns[k] + rows[v].first;
-                __m512d old = _mm512_maskz_loadu_pd(rows[v].mask, at);
-                _mm512_mask_storeu_pd(at, rows[v].mask, _mm512_sub_pd(old, sums[k][v]));
-            }
-        } else {
-            double block[8][8];
-            UNROLLED for (int k = 0; k < width; k++) _mm512_storeu_pd(block[k], sums[k][v]);
-            for (int k = 0; k < count; k++)
-                for (int i = 0; i < rows[v].count; i++) columns[k][rows[v].places[i]] -= block[k][i];
-        }
-    }
+    _mm_store_sd(to, _mm256_castpd256_pd128(values));
+    if (count > 1) _mm_storeh_pd(to + 1, _mm256_castpd256_pd128(values));
+    if (count > 2) _mm_store_sd(to + 2, _mm256_extractf128_pd(values, 1));
 }
 
-/* All the blocks of one strip of rows, which begins at row i. */
-WIDE static inline __attribute__((always_inline)) void update_strip(const Update *u, int i, const int vectors) {
-    const double *rows_of_L = u->source + i;
-    ptrdiff_t stride = u->source_stride;
-    const int count = u->lower && i + 8 * vectors < u->count ? i + 8 * vectors : u->count;
-    Rows rows[3];
-    UNROLLED for (int v = 0; v < vectors; v++) {
-        int first = i + 8 * v, size = u->end - first < 8 ? u->end - first : 8;
-        const int32_t *places = u->places ? u->places + first : NULL;
-        int is_run = !places || places[size - 1] - places[0] == size - 1;
-        rows[v] = (Rows){first_lanes(size), size, places ? places[0] : first, is_run, places};
-    }
-    if (count > 16) { /* the strip is read often enough to repay making it contiguous */
-        for (int c = 0; c < u->depth; c++)
-            UNROLLED for (int v = 0; v < vectors; v++) {
-                const double *entries = rows_of_L + c * stride + 8 * v;
-                __builtin_prefetch(entries + 31, 0, 2);
-                _mm512_storeu_pd(u->strip + 8 * (c * vectors + v), _mm512_maskz_loadu_pd(rows[v].mask, entries));
-            }
-        rows_of_L = u->strip;
-        stride = 8 * vectors;
-    }
-    for (int j = 0; j < count; j += 8) {
-        if (count - j > 4) update_block(u, rows_of_L, stride, rows, j, vectors, 8);
-        else if (count - j > 1) update_block(u, rows_of_L, stride, rows, j, vectors, 4);
-        else update_block(u, rows_of_L, stride, rows, j, vectors, 1);
-    }
-}
+#define WIDTH 4
+#define NAMED(name) name##_avx2
+#define TARGET __attribute__((target("avx2,fma")))
+#define Register __m256d
+#define INSTRUCTION(name) _mm256_##name##_pd
+#define FIRST(count) _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3))
+#define LOAD_FIRST(from, count) _mm256_maskload_pd(from, FIRST(count))
+#define STORE_FIRST(to, count, values) store_first_avx2(to, count, values)
+#define MAGNITUDES(values) _mm256_andnot_pd(_mm256_set1_pd(-0.0), values)
+#include "update_blocks.h"
 
-/* Entries above the diagonal of a `lower` update may be changed too. */
-WIDE static void subtract_update(const Update *u) {
-    int i = u->begin;
-    for (; u->end - i > 16; i += 24) update_strip(u, i, 3);
-    if (u->end - i > 8) update_strip(u, i, 2);
-    else if (u->end - i > 0) update_strip(u, i, 1);
-}
-
-/* Eliminate up to four columns in some rows below their triangle. `factors[4 j + c]` is L's entry (c, j). */
-WIDE static void eliminate_strip(double *rows, ptrdiff_t stride, int count, int width, const double *factors,
-                                 const double *reciprocals) {
-    for (int i = 0; i < count; i += 8) {
-        __mmask8 mask = first_lanes(count - i);
-        __m512d done[4];
-        UNROLLED for (int c = 0; c < 4; c++) {
-            if (c >= width) break;
-            done[c] = _mm512_maskz_loadu_pd(mask, rows + c * stride + i);
-            UNROLLED for (int j = 0; j < c; j++)
-                done[c] = _mm512_fnmadd_pd(_mm512_set1_pd(factors[4 * j + c]), done[j], done[c]);
-            _mm512_mask_storeu_pd(rows + c * stride + i, mask, _mm512_mul_pd(done[c], _mm512_set1_pd(reciprocals[c])));
-        }
-    }
-}
-
+#define IN_REGISTERS(width, name, ...) ((width) == 8 ? name##_avx512 : name##_avx2)(__VA_ARGS__)
 #else
-static inline int has_wide_registers(void) { return 0; }
-#define pack_scaled(...) ((void)0)
-#define subtract_update(...) ((void)0)
-#define eliminate_strip(...) ((void)0)
+static inline int register_width(int most) { return 0; }
+#define IN_REGISTERS(...) ((void)0)
 #endif
+
+/* Each takes a nonzero `register_width`, and then the arguments of its namesake in `update_blocks.h`. */
+#define pack_scaled(width, ...) IN_REGISTERS(width, pack_scaled, __VA_ARGS__)
+#define subtract_update(width, ...) IN_REGISTERS(width, subtract_update, __VA_ARGS__)
+#define eliminate_strip(width, ...) IN_REGISTERS(width, eliminate_strip, __VA_ARGS__)

@@ -10,6 +10,7 @@ from sparseqp.kernels.substitution import Substitution
 from sparseqp.kernels.symbolic import lower_entries
 from sparseqp.linalg.sparse import Graph, layout, schedule
 from sparseqp.linalg.sparse.analysis import Tree
+from sparseqp.linalg.sparse.ldl import WIDEST_REGISTERS
 from sparseqp.machine import threads
 from tests.kernels.samples import frozen, graphs, normal, parts, shuffled_run
 from tests.linalg.test_sparse_ldl import share_everything
@@ -23,7 +24,7 @@ def prepared(adjacent, rng):
     plan = layout.Layout(Graph(*graph), *Tree.of(Graph(*graph), frozen(rng.permutation(n), np.int32)))
     diagonal = frozen(signs * (1 + adjacent.sum(0)))
     storage = Storage(plan, signs, 4e-16, 1e-12, 1e60)
-    factor = Factor(plan, storage, lower_entries(*graph, entries, plan.order, plan.rank), np.zeros(n))
+    factor = Factor(plan, storage, lower_entries(*graph, entries, plan.order, plan.rank), np.zeros(n), WIDEST_REGISTERS)
     return half + half.T + np.diag(diagonal), diagonal, plan, storage, factor
 
 

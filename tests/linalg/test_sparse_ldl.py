@@ -53,6 +53,8 @@ each_shape = pytest.mark.parametrize("shape", SHAPES)
         "5 threads, narrow panels",
         "BLAS",
         "BLAS, 5 threads, narrow panels",
+        "AVX2",
+        "AVX2, 5 threads, narrow panels",
     ]
 )
 def path(request, monkeypatch):
@@ -60,8 +62,8 @@ def path(request, monkeypatch):
     name = request.param
     if name in ("thin", "panels"):
         monkeypatch.setattr(layout, "THIN_PRODUCTS", 30_000 if name == "thin" else -1)
-    if "BLAS" in name:
-        monkeypatch.setattr("sparseqp.linalg.sparse.ldl.MAY_BE_WIDE", False)
+    if "BLAS" in name or "AVX2" in name:
+        monkeypatch.setattr("sparseqp.linalg.sparse.ldl.WIDEST_REGISTERS", 0 if "BLAS" in name else 4)
     if "narrow" in name:
         monkeypatch.setattr(layout, "PANEL_WIDTH", 7)
     if "threads" in name:

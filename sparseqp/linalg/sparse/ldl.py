@@ -25,7 +25,7 @@ from sparseqp.machine import memory, threads
 HUGE = 1e60  # a diagonal entry of this size takes its row and column out of the matrix
 NOISE = 4e-16  # of the terms that sum to a pivot: a smaller one has no correct digit
 LIFT = 1e-12  # the share of those terms that it is given instead
-MAY_BE_WIDE = True  # False takes the path through BLAS, as on a processor without AVX-512
+WIDEST_REGISTERS = 8  # in numbers. 4 works as on a processor with only AVX2, and 0 as on one with neither, by BLAS
 KEPT_ANALYSES = 3  # the latest, and the largest others: those of the method and of the convexity check
 
 
@@ -61,7 +61,7 @@ class SparseLDL:
             memory.require(8.0 * layout.offsets[-1], f"A sparse factor of {analysis.tree.entries:.2g} entries")
             self._storage = Storage(layout, self._signs, NOISE, LIFT, HUGE)
             entries = lower_entries(*matrix.graph, matrix.values, layout.order, layout.rank)
-            self._factor = Factor(layout, self._storage, entries, matrix.diagonal, MAY_BE_WIDE)
+            self._factor = Factor(layout, self._storage, entries, matrix.diagonal, WIDEST_REGISTERS)
             self._solves = Substitution(layout, self._storage, wide_entries())
             self._layout = layout
         schedule, solve_schedule = analysis.schedules.current()
