@@ -9,6 +9,7 @@ refinement", the size of the correction is then an estimate too.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from sparseqp.runtime.run import Method, Run
 from sparseqp.solver.audit import GROSS, Audit
 
 ROUNDS = 3  # each gains about as many digits as the tolerance has
+GUESSES = 6  # at the limits that a correction can hold, each with fewer than the last
 SLACK = 10.0  # times a tolerance: the audit's scales are typical ones, where those of `certify` are the largest
 CHEAP = 0.02  # seconds, by `costs`: after so short a solve, every error above `eps_abs` is worth correcting
 
@@ -33,6 +35,32 @@ class Correction(NamedTuple):
     model: Model  # centred on the point
     goal: Goal  # of that model
     point: Point | None  # the corrected one
+
+
+def on_firm_limits(
+    correction: Callable[[Run, Mask], Correction], centre: Point, firm: Mask, budget: float, run: Run
+) -> Correction | None:
+    """A correction that holds the firm limits as equalities, but for those whose multipliers then change sign.
+
+    Each guess is a bet, since a wrong one leaves a problem that is just barely infeasible.
+    """
+    found = None
+
+    def attempt(betting: Run) -> bool:
+        nonlocal found
+        found = correction(betting, firm)
+        return True
+
+    for _ in range(GUESSES):
+        if not run.wager("refinement on the active set", budget, attempt, forecast=0.0):
+            break
+        assert found is not None
+        if found.point is None or not (turned := firm & (found.point.force * centre.force < 0)).any():
+            return found
+        firm = firm & ~turned
+        if not (found.goal.met and firm.any()):
+            break
+    return None
 
 
 class Refinement:
@@ -93,15 +121,10 @@ class Refinement:
         forgiving = 0 < before.measures.primal_excess <= 1 and audit.has_room(SLACK * self._tolerance)
         found = None
         self._has_failed = True
-
-        def try_first(run: Run) -> None:
-            nonlocal found
-            found = correction(run, firm, forgiving=False)
-
-        if goal.certificate is None and firm.any():  # a wrong guess leaves a problem that is just barely infeasible
-            run.wager("refinement on the active set", budget, try_first, forecast=0.0)
+        if goal.certificate is None and firm.any():
+            found = on_firm_limits(correction, audit.point, firm, budget, run)
         elif goal.certificate is None:
-            try_first(run)
+            found = correction(run, firm)
         if found is not None and found.goal.has_ray:
             goal.certificate = found.goal.certificate
             return False
@@ -124,9 +147,9 @@ class Refinement:
         self._estimate(found)
         return goal.met or goal.best.measures.excess < 0.5 * before.measures.excess
 
-    def _better_of(self, first: Correction | None, second: Correction | None) -> Correction | None:
+    def _better_of(self, first: Correction | None, second: Correction) -> Correction:
         """The second, unless both have failed and the first came nearer."""
-        if first is None or first.point is None or second is None or second.point is None or second.goal.met:
+        if first is None or first.point is None or second.point is None or second.goal.met:
             return second
         measure = self._run.goal.judge.measure
         return first if measure(*first.point).excess < measure(*second.point).excess else second
@@ -142,9 +165,8 @@ class Refinement:
         return not self.is_sound and new.excess <= 1 and Audit(self._model, judge, point, new).error < self._error
 
     def _correction(
-        self, solve: Method, audit: Audit, eps_abs: float, run: Run, firm: Mask, forgiving: bool
-    ) -> Correction | None:
-        """None if a limit that seemed firm was not."""
+        self, solve: Method, audit: Audit, eps_abs: float, run: Run, firm: Mask, forgiving: bool = False
+    ) -> Correction:
         judge = run.goal.judge
         centring = Centring(self._model, judge, audit.point, firm, forgiving)
         goal = Goal(Judge(centring.model, eps_abs, run.tolerance), prover=judge)
@@ -153,8 +175,7 @@ class Refinement:
         solve(centring.model, run.through(centring).towards(goal), centring.start)
         if goal.certificate is not None or goal.best is None:
             return Correction(centring.model, goal, None)
-        point = centring.restore(goal.best.point)
-        return None if (point.force * audit.point.force < 0)[firm].any() else Correction(centring.model, goal, point)
+        return Correction(centring.model, goal, centring.restore(goal.best.point))
 
     def _estimate(self, last: Correction | None) -> None:
         """Take the least of the estimates that apply to the best point."""
